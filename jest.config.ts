@@ -1,0 +1,17 @@
+import type { Config } from 'jest';
+
+const config: Config = {
+  testEnvironment: 'node',
+  roots: ['<rootDir>/packages'],
+  testMatch: ['**/*.test.ts'],
+  modulePathIgnorePatterns: ['<rootDir>/packages/bench/.peers'],
+  moduleNameMapper: { '^@treering/([a-z]+)$': '<rootDir>/packages/$1/src/index.ts' },
+  transform: { '\\.ts$': '<rootDir>/scripts/jest-transform.cjs' },
+  setupFilesAfterEnv: ['<rootDir>/packages/testkit/src/jest-setup.ts'],
+  testTimeout: 120_000,
+  coverageProvider: 'v8',
+  coverageReporters: ['text', 'lcov'],
+  collectCoverageFrom: ['packages/{core,store,htree,db}/src/**/*.ts', '!**/*.test.ts'],
+};
+
+export default config;

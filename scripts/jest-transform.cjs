@@ -1,0 +1,29 @@
+// Strips types for jest without checking them; `npm run typecheck` does the checking.
+const { createHash } = require('node:crypto');
+const { readFileSync } = require('node:fs');
+const { pathToFileURL } = require('node:url');
+const esbuild = require('esbuild');
+
+const ownSource = readFileSync(__filename);
+
+module.exports = {
+  process(source, file) {
+    const { code, map } = esbuild.transformSync(source, {
+      loader: 'ts',
+      format: 'cjs',
+      target: 'node20',
+      sourcefile: file,
+      sourcemap: 'both',
+      sourcesContent: false,
+      // Jest runs CommonJS, where `import()` and `import.meta` are not available.
+      supported: { 'dynamic-import': false },
+      define: { 'import.meta.url': JSON.stringify(pathToFileURL(file).href) },
+    });
+    return { code, map };
+  },
+
+  getCacheKey(source, file) {
+    const hash = createHash('sha256').update(ownSource).update(esbuild.version);
+    return hash.update(file).update(source).digest('hex');
+  },
+};
