@@ -1,0 +1,49 @@
+import { ByteWriter } from '../byte-writer';
+import { invalid } from '../errors';
+import type { Codec, Coder } from './codec';
+import { isBytes } from './kinds';
+import { describe } from './render';
+
+/** Marks the functions of a built-in codec with its id, so that other copies of the library know it. */
+const BUILT_IN = Symbol.for('treering.codec');
+
+interface Encoding<T> extends Pick<Coder<T>, 'write' | 'read'> {
+  readonly writePrefix?: Coder<T>['writePrefix'];
+  readonly isUtf8?: boolean;
+}
+
+/** Makes a built-in's coder, and from it the public codec, so that the two cannot disagree. */
+export function defineBuiltIn<T>(id: string, encoding: Encoding<T>): Coder<T> {
+  const { write, read, isUtf8 = false } = encoding;
+  const encode = (value: T): Uint8Array => {
+    const out = new ByteWriter();
+    write(value, out);
+    return out.copy();
+  };
+  const decode = (bytes: Uint8Array): T => {
+    if (!isBytes(bytes)) throw wrongType(id, 'a Uint8Array to decode', bytes);
+    return read(bytes, 0, bytes.length);
+  };
+  const refusePrefix = (): never => {
+    throw invalid(`keys of codecs.${id} have no prefixes; use a range with gte and lt`);
+  };
+  for (const method of [encode, decode]) Object.defineProperty(method, BUILT_IN, { value: id });
+  const codec: Codec<T> = Object.freeze({ id, encode, decode });
+  return { codec, write, read, writePrefix: encoding.writePrefix ?? refusePrefix, isUtf8 };
+}
+
+/** The id of the built-in whose `encode` and `decode` this codec has, if any. */
+export function builtInBehind(codec: Codec<unknown>): string | undefined {
+  const { encode, decode } = codec as unknown as Record<string, { [BUILT_IN]?: string }>;
+  return encode[BUILT_IN] === decode[BUILT_IN] ? encode[BUILT_IN] : undefined;
+}
+
+export function wrongType(id: string, expected: string, value: unknown): Error {
+  return invalid(
+    `codecs.${id} takes ${expected}, not ${describe(value)}; convert it or choose another codec`,
+  );
+}
+
+export function undefinedValue(): Error {
+  return invalid('undefined cannot be stored; store null, or delete the key');
+}

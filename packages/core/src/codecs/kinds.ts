@@ -1,0 +1,63 @@
+// What a value is, decided without `instanceof`, which fails for values made in another realm.
+
+const typedArrayName = Object.getOwnPropertyDescriptor(
+  Object.getPrototypeOf(Uint8Array.prototype),
+  Symbol.toStringTag,
+)?.get as (this: unknown) => string | undefined;
+
+/** A `Uint8Array` or a `Buffer`. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return typedArrayName.call(value) === 'Uint8Array';
+}
+
+/** The built-in type behind an object, such as "Map", even if it is of a subclass. */
+export function tagOf(value: object): string {
+  return Object.prototype.toString.call(value).slice('[object '.length, -1);
+}
+
+export function isDate(value: unknown): value is Date {
+  if (typeof value !== 'object' || value === null || tagOf(value) !== 'Date') return false;
+  return typeof (value as Date).getTime === 'function';
+}
+
+export const NO_PROTOTYPE = 'object without a prototype';
+const NATIVE_SOURCE = /\{\s*\[native code\]\s*\}\s*$/;
+const builtInNames = new WeakMap<object, string | undefined>();
+
+/**
+ * The name of the object's class if the runtime defines it ("Object", "Map", "Buffer" and so on),
+ * `NO_PROTOTYPE`, or undefined for an instance of any other class, subclasses included.
+ */
+export function builtInClassOf(value: object): string | undefined {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === Object.prototype) return 'Object';
+  if (prototype === Array.prototype) return 'Array';
+  if (prototype === null) return NO_PROTOTYPE;
+  if (!builtInNames.has(prototype)) builtInNames.set(prototype, builtInNameOf(prototype));
+  const name = builtInNames.get(prototype);
+  return name === 'Buffer' && !isBytes(value) ? undefined : name;
+}
+
+function builtInNameOf(prototype: object): string | undefined {
+  const maker: unknown = prototype.constructor;
+  if (typeof maker !== 'function' || maker.prototype !== prototype) return undefined;
+  if (maker.name === 'Buffer' && 'isBuffer' in maker) return 'Buffer';
+  return NATIVE_SOURCE.test(Function.prototype.toString.call(maker)) ? maker.name : undefined;
+}
+
+/** Whether an enumerable property is keyed by a symbol. No encoding can hold one. */
+export function hasSymbolKey(value: object): boolean {
+  const symbols = Object.getOwnPropertySymbols(value);
+  if (symbols.length === 0) return false;
+  return symbols.some((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol));
+}
+
+/** Whether the array is its elements and nothing else: no holes and no named properties. */
+export function isDenseArray(array: readonly unknown[]): boolean {
+  if (Object.values(array).length !== array.length || hasSymbolKey(array)) return false;
+  // A hole and a named property would cancel out in the count.
+  for (let index = 0; index < array.length; index++) {
+    if (array[index] === undefined && !(index in array)) return false;
+  }
+  return true;
+}
