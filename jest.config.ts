@@ -2,9 +2,8 @@ import type { Config } from 'jest';
 
 const config: Config = {
   testEnvironment: 'node',
-  roots: ['<rootDir>/packages'],
   testMatch: ['**/*.test.ts'],
-  modulePathIgnorePatterns: ['<rootDir>/packages/bench/.peers'],
+  modulePathIgnorePatterns: ['<rootDir>/packages/bench/.peers', '<rootDir>/.cache'],
   moduleNameMapper: { '^@treering/([a-z]+)$': '<rootDir>/packages/$1/src/index.ts' },
   transform: { '\\.ts$': '<rootDir>/scripts/jest-transform.cjs' },
   setupFilesAfterEnv: ['<rootDir>/packages/testkit/src/jest-setup.ts'],

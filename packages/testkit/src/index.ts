@@ -1,1 +1,3 @@
-export {};
+export * from './programs';
+export * from './seed';
+export * from './temp';

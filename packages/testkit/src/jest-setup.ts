@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { testSeed } from './seed';
+import { trackTempFolders } from './temp';
 
 fc.configureGlobal({ seed: testSeed });
 
@@ -7,3 +8,10 @@ fc.configureGlobal({ seed: testSeed });
 for (const name of ['dispose', 'asyncDispose'] as const) {
   if (!Symbol[name]) Object.defineProperty(Symbol, name, { value: Symbol.for(`nodejs.${name}`) });
 }
+
+let removeTestFolders: (() => void) | undefined;
+beforeEach(() => {
+  removeTestFolders = trackTempFolders();
+});
+afterEach(() => removeTestFolders?.());
+afterAll(trackTempFolders());

@@ -1,0 +1,175 @@
+// Builds the shipped package into dist/. With --js, it leaves out the types.
+//
+// Rollup joins the modules because it shares chunks in CommonJS too, and keeps top-level `const`
+// and `class` as written, which lets V8 treat them as constants.
+import fs from 'node:fs';
+import path from 'node:path';
+import { transform } from 'esbuild';
+import { rollup } from 'rollup';
+import { root } from './npm.mjs';
+
+const dist = path.join(root, 'dist');
+const packages = path.join(root, 'packages');
+
+const LIBRARY = {
+  index: 'db/src/public',
+  core: 'core/src/public',
+  store: 'store/src/public',
+  htree: 'htree/src/public',
+  level: 'level/src/index',
+};
+const COMMAND = { cli: 'cli/src/main' };
+const BROWSER = { index: LIBRARY.index, core: LIBRARY.core, htree: LIBRARY.htree };
+
+const PLATFORM = path.join(packages, 'store/src/platform/index.ts');
+const BROWSER_PLATFORM = path.join(packages, 'store/src/platform/browser.ts');
+const NODE_ONLY = /[\\/]store[\\/]src[\\/](devices|platform|sharing)[\\/]/;
+
+/** Resolves relative and workspace imports in a tree shaped like packages/; the rest is external. */
+function workspaces(folder, extension, replacements = {}) {
+  return {
+    name: 'workspaces',
+    resolveId(id, importer) {
+      let base;
+      if (!importer) base = path.join(folder, id);
+      else if (id.startsWith('.')) base = path.resolve(path.dirname(importer), id);
+      else if (id.startsWith('@treering/')) base = path.join(folder, id.split('/')[1], 'src');
+      else return false;
+      const candidates = [base + extension, path.join(base, `index${extension}`)];
+      const file = candidates.find((candidate) => fs.existsSync(candidate));
+      if (!file) this.error(`Cannot find ${id}, imported by ${importer ?? 'the build'}`);
+      return replacements[file] ?? file;
+    },
+  };
+}
+
+const stripTypes = {
+  name: 'strip-types',
+  async transform(source, file) {
+    const { code } = await transform(source, { loader: 'ts', target: 'node20', sourcefile: file });
+    return { code: code.replace(/^#!.*/, ''), map: null };
+  },
+  resolveImportMeta(property, { format }) {
+    if (property !== 'url' || format !== 'cjs') return null;
+    return `require('node:url').pathToFileURL(__filename).href`;
+  },
+};
+
+function onwarn(warning) {
+  if (['EMPTY_BUNDLE', 'UNUSED_EXTERNAL_IMPORT'].includes(warning.code)) return;
+  console.error(`warning: ${warning.message}`);
+}
+
+async function generate(bundle, format, extension, options = {}) {
+  const { output } = await bundle.generate({
+    format,
+    entryFileNames: `[name]${extension}`,
+    chunkFileNames: `chunks/[name]-[hash]${extension}`,
+    exports: 'named',
+    generatedCode: 'es2015',
+    hoistTransitiveImports: false,
+    minifyInternalExports: false,
+    ...options,
+  });
+  return output;
+}
+
+async function buildForNode() {
+  const bundle = await rollup({
+    input: { ...LIBRARY, ...COMMAND },
+    plugins: [workspaces(packages, '.ts'), stripTypes],
+    treeshake: { moduleSideEffects: 'no-external' },
+    onwarn,
+  });
+  const banner = (chunk) => (chunk.isEntry && chunk.name === 'cli' ? '#!/usr/bin/env node' : '');
+  const modules = await generate(bundle, 'es', '.mjs', { banner });
+  await bundle.close();
+
+  // The command is an ES module only, so it may await at its top level.
+  const library = await rollup({
+    input: LIBRARY,
+    cache: bundle.cache,
+    plugins: [workspaces(packages, '.ts'), stripTypes],
+    treeshake: { moduleSideEffects: 'no-external' },
+    onwarn() {},
+  });
+  return [...modules, ...(await generate(library, 'cjs', '.cjs'))];
+}
+
+async function buildForBrowsers() {
+  const bundle = await rollup({
+    input: BROWSER,
+    plugins: [workspaces(packages, '.ts', { [PLATFORM]: BROWSER_PLATFORM }), stripTypes],
+    // The store's barrel names Node's modules too. They drop out whole when nothing uses them.
+    treeshake: { moduleSideEffects: (id, external) => !external && !NODE_ONLY.test(id) },
+    onwarn() {},
+  });
+  const output = await generate(bundle, 'es', '.mjs');
+  return output.map((chunk) => ({ ...chunk, fileName: `browser/${chunk.fileName}` }));
+}
+
+async function emitDeclarations(outDir) {
+  const { default: ts } = await import('typescript');
+  const { config } = ts.readConfigFile(path.join(root, 'tsconfig.json'), ts.sys.readFile);
+  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, root);
+  const entries = Object.values(LIBRARY).map((entry) => path.join(packages, `${entry}.ts`));
+  const { diagnostics } = ts
+    .createProgram(entries, {
+      ...options,
+      noEmit: false,
+      noCheck: true,
+      declaration: true,
+      emitDeclarationOnly: true,
+      rootDir: packages,
+      outDir,
+    })
+    .emit();
+  if (diagnostics.length > 0) {
+    throw new Error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options)));
+  }
+}
+
+async function buildTypes() {
+  const { dts } = await import('rollup-plugin-dts');
+  fs.mkdirSync(path.join(root, '.cache'), { recursive: true });
+  const folder = fs.mkdtempSync(path.join(root, '.cache', 'types-'));
+  try {
+    await emitDeclarations(folder);
+    const plugins = [workspaces(folder, '.d.ts'), dts()];
+    const bundle = await rollup({ input: LIBRARY, plugins, onwarn });
+    // The types name Symbol.dispose, which a consumer's `lib` setting may lack.
+    const banner = '/// <reference lib="esnext.disposable" />';
+    return [
+      ...(await generate(bundle, 'es', '.d.mts', { banner })),
+      ...(await generate(bundle, 'es', '.d.cts', { banner })),
+    ];
+  } finally {
+    fs.rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** Chunks first and each file by rename, so a program that starts meanwhile loads a whole build. */
+function write(files) {
+  for (const { fileName, code } of files.toSorted((a, b) => a.isEntry - b.isEntry)) {
+    const file = path.join(dist, fileName);
+    const staged = `${file}.${process.pid}.tmp`;
+    fs.mkdirSync(path.dirname(file), { recursive: true });
+    fs.writeFileSync(staged, code, { mode: code.startsWith('#!') ? 0o755 : 0o644 });
+    fs.renameSync(staged, file);
+  }
+}
+
+function removeAllBut(files) {
+  const kept = new Set(files.map(({ fileName }) => path.normalize(fileName)));
+  for (const name of fs.readdirSync(dist, { recursive: true })) {
+    if (/\.[cm][jt]s$/.test(name) && !kept.has(name)) {
+      fs.rmSync(path.join(dist, name), { force: true });
+    }
+  }
+}
+
+const withTypes = !process.argv.includes('--js');
+const builds = [buildForNode(), buildForBrowsers(), withTypes ? buildTypes() : []];
+const files = (await Promise.all(builds)).flat();
+write(files);
+if (withTypes) removeAllBut(files);
