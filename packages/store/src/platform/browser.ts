@@ -1,0 +1,63 @@
+import { invalid } from '@treering/core';
+import { deflateSync, inflateSync } from 'fflate';
+import type { Device } from '../devices/device';
+import { MemoryDevice } from '../devices/memory-device';
+import { inflateExactly } from './inflate-exactly';
+import type { Platform } from './platform';
+
+const CRC_POLYNOMIAL = 0xedb88320;
+/** The most that `getRandomValues` gives at once. */
+const MAX_RANDOM_BYTES = 65536;
+
+const CRC_TABLE: Int32Array = Int32Array.from({ length: 256 }, (_, byte: number): number => {
+  let crc = byte;
+  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ CRC_POLYNOMIAL : crc >>> 1;
+  return crc;
+});
+
+function crc32(bytes: Uint8Array, seed: number): number {
+  let crc = ~seed;
+  for (let at = 0; at < bytes.length; at++) crc = CRC_TABLE[(crc ^ bytes[at]) & 0xff] ^ (crc >>> 8);
+  return ~crc >>> 0;
+}
+
+function randomBytes(count: number): Uint8Array {
+  const bytes = new Uint8Array(count);
+  for (let at = 0; at < count; at += MAX_RANDOM_BYTES) {
+    crypto.getRandomValues(bytes.subarray(at, at + MAX_RANDOM_BYTES));
+  }
+  return bytes;
+}
+
+function sleep(ms: number): void {
+  // A page's main thread may not use Atomics.wait.
+  const endMs = performance.now() + ms;
+  while (performance.now() < endMs);
+}
+
+function inflate(bytes: Uint8Array, sizeBytes: number): Uint8Array {
+  // fflate drops what does not fit, so one spare byte is what shows a result to be too long.
+  return inflateExactly(bytes, sizeBytes, () =>
+    inflateSync(bytes, { out: new Uint8Array(sizeBytes + 1) }),
+  );
+}
+
+function noFiles(path: string): never {
+  throw invalid(`Cannot use the file ${path} in a browser; call open() or open(bytes) instead`);
+}
+
+export const platform: Platform = {
+  crc32,
+  randomBytes,
+  sleep,
+  warn: (message: string): void => console.warn(`Treering: ${message}`),
+  deflate: (bytes: Uint8Array): Uint8Array => deflateSync(bytes),
+  inflate,
+  createCipher(): never {
+    throw invalid('Encryption needs Node; in a browser, leave out the password or key');
+  },
+  openFile: noFiles,
+  stageFile: noFiles,
+  removeFile: noFiles,
+  scratchDevice: (): Device => new MemoryDevice(),
+};

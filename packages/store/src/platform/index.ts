@@ -1,0 +1,2 @@
+// The browser build replaces this module with ./browser.
+export { platform } from './node';

@@ -1,0 +1,109 @@
+import { hkdfSync, scryptSync, timingSafeEqual } from 'node:crypto';
+import { copyOf, corrupt, invalid, TreeringError } from '@treering/core';
+import { randomBytes } from '../devices/system';
+import { KEY_INFO_BYTES } from './platform';
+import type { Secret } from './platform';
+
+// The layout of keyInfo; see docs/internals/encryption.md.
+const KIND_AT = 0;
+const LOG_COST_AT = 1;
+const BLOCK_SIZE_AT = 2;
+const PASSES_AT = 3;
+const SALT_AT = 4;
+const CHECK_AT = 32;
+
+const KIND_KEY = 1;
+const KIND_PASSWORD = 2;
+const KEY_BYTES = 32;
+
+/** scrypt's log2 N, r and p for new files: 32 MiB, worked through three times. */
+const NEW_SCRYPT_COST: readonly number[] = [15, 8, 3];
+/** Stored parameters are read before anything can vouch for them, so their cost is bounded. */
+const MAX_SCRYPT_MEMORY_BYTES = 2 ** 28;
+const MAX_SCRYPT_WORK_BYTES = 2 ** 30;
+
+export interface FileKeys {
+  readonly keyInfo: Uint8Array;
+  readonly recordKey: Uint8Array;
+  readonly headerKey: Uint8Array;
+}
+
+/** Derives a file's keys from its stored `keyInfo`, or from a new salt if it has none yet. */
+export function deriveKeys(secret: Secret, stored?: Uint8Array): FileKeys {
+  checkSecret(secret);
+  const kind = 'password' in secret ? KIND_PASSWORD : KIND_KEY;
+  if (stored !== undefined) checkKind(stored, kind);
+  const keyInfo = stored === undefined ? newKeyInfo(kind) : copyOf(stored);
+
+  const master = 'password' in secret ? stretch(secret.password, keyInfo) : secret.key;
+  const derive = (purpose: string, sizeBytes: number): Uint8Array =>
+    new Uint8Array(hkdfSync('sha256', master, keyInfo.subarray(0, CHECK_AT), purpose, sizeBytes));
+
+  const check = derive('treering check', KEY_INFO_BYTES - CHECK_AT);
+  if (stored === undefined) keyInfo.set(check, CHECK_AT);
+  else if (!timingSafeEqual(check, keyInfo.subarray(CHECK_AT))) {
+    throw new TreeringError('WRONG_KEY', `The ${kindName(kind)} is not this database's`);
+  }
+  return {
+    keyInfo,
+    recordKey: derive('treering records', KEY_BYTES),
+    headerKey: derive('treering header', KEY_BYTES),
+  };
+}
+
+function kindName(kind: number): string {
+  return kind === KIND_PASSWORD ? 'password' : 'key';
+}
+
+function checkSecret(secret: Secret): void {
+  if (!('password' in secret)) {
+    const { key } = secret;
+    if (!ArrayBuffer.isView(key) || key.byteLength !== KEY_BYTES || key.length !== KEY_BYTES) {
+      throw invalid(`The key must be a Uint8Array of ${KEY_BYTES} bytes; for text, use password`);
+    }
+  } else if (typeof secret.password !== 'string' || secret.password === '') {
+    throw invalid('The password must be a string that is not empty');
+  } else if (/\p{Surrogate}/u.test(secret.password)) {
+    // UTF-8 would turn them all into one character, making different passwords equal.
+    throw invalid('The password holds a lone surrogate; for random bytes, use key');
+  }
+}
+
+function checkKind(stored: Uint8Array, givenKind: number): void {
+  if (stored.length !== KEY_INFO_BYTES) throw corrupt('The stored key information is cut short');
+  const kind = stored[KIND_AT];
+  if (kind !== KIND_KEY && kind !== KIND_PASSWORD) {
+    const message = `The database uses encryption scheme ${kind}; it needs a newer Treering`;
+    throw new TreeringError('UNSUPPORTED_VERSION', message);
+  }
+  if (kind !== givenKind) {
+    const message = `The database is encrypted with a ${kindName(kind)}, not a ${kindName(givenKind)}`;
+    throw new TreeringError('WRONG_KEY', message);
+  }
+}
+
+function newKeyInfo(kind: number): Uint8Array {
+  const keyInfo = new Uint8Array(KEY_INFO_BYTES);
+  keyInfo[KIND_AT] = kind;
+  if (kind === KIND_PASSWORD) keyInfo.set(NEW_SCRYPT_COST, LOG_COST_AT);
+  keyInfo.set(randomBytes(CHECK_AT - SALT_AT), SALT_AT);
+  return keyInfo;
+}
+
+function stretch(password: string, keyInfo: Uint8Array): Uint8Array {
+  const N = 2 ** keyInfo[LOG_COST_AT];
+  const r = keyInfo[BLOCK_SIZE_AT];
+  const p = keyInfo[PASSES_AT];
+  const memoryBytes = 128 * N * r;
+  const wellFormed = N > 1 && p > 0 && N < 2 ** (16 * r);
+  if (
+    !wellFormed ||
+    memoryBytes > MAX_SCRYPT_MEMORY_BYTES ||
+    memoryBytes * p > MAX_SCRYPT_WORK_BYTES
+  ) {
+    throw corrupt(`The stored scrypt parameters (N=${N}, r=${r}, p=${p}) are out of bounds`);
+  }
+  const salt = keyInfo.subarray(SALT_AT, CHECK_AT);
+  const maxmem = 2 * MAX_SCRYPT_MEMORY_BYTES;
+  return scryptSync(password.normalize('NFC'), salt, KEY_BYTES, { N, r, p, maxmem });
+}

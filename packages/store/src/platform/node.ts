@@ -1,0 +1,35 @@
+import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
+import { crc32, randomBytes, sleep } from '../devices/system';
+import { createCipher } from './cipher';
+import { inflateExactly } from './inflate-exactly';
+import { openFile, removeFile } from './open-file';
+import type { Platform } from './platform';
+import { scratchDevice, stageFile } from './temporary-files';
+
+/** A plain array that keeps no larger buffer alive, as a slice of Node's pool would. */
+function detach(buffer: Buffer): Uint8Array {
+  const fillsItsBuffer = buffer.buffer.byteLength - buffer.length <= 1 && buffer.byteOffset === 0;
+  return fillsItsBuffer ? new Uint8Array(buffer.buffer, 0, buffer.length) : new Uint8Array(buffer);
+}
+
+function inflate(bytes: Uint8Array, sizeBytes: number): Uint8Array {
+  // With one spare byte, zlib finishes in a single chunk.
+  const chunkSize = Math.max(sizeBytes + 1, constants.Z_MIN_CHUNK);
+  return inflateExactly(bytes, sizeBytes, () =>
+    detach(inflateRawSync(bytes, { chunkSize, maxOutputLength: sizeBytes + 1 })),
+  );
+}
+
+export const platform: Platform = {
+  crc32,
+  randomBytes,
+  sleep,
+  warn: (message: string): void => process.emitWarning(message, 'TreeringWarning'),
+  deflate: (bytes: Uint8Array): Uint8Array => detach(deflateRawSync(bytes)),
+  inflate,
+  createCipher,
+  openFile,
+  stageFile,
+  removeFile,
+  scratchDevice,
+};

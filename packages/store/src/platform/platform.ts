@@ -1,0 +1,66 @@
+import type { Device } from '../devices/device';
+import type { Peers } from '../sharing/peers';
+
+export type Secret = { readonly password: string } | { readonly key: Uint8Array };
+
+export const KEY_INFO_BYTES = 48;
+export const TAG_BYTES = 16;
+
+/** Authenticated encryption under one file's key. */
+export interface Cipher {
+  /** What the header stores to derive the key again and to tell a wrong one: `KEY_INFO_BYTES`. */
+  readonly keyInfo: Uint8Array;
+  /** How much longer sealed bytes are than plain ones. */
+  readonly overheadBytes: number;
+  /** The tag is kept apart, in the record's reference. */
+  seal(plain: Uint8Array, associated: Uint8Array): { sealed: Uint8Array; tag: Uint8Array };
+  /** The plain bytes, or `undefined` if anything was altered. */
+  open(sealed: Uint8Array, associated: Uint8Array, tag: Uint8Array): Uint8Array | undefined;
+  /** A tag for bytes that stay in the clear. */
+  authenticate(bytes: Uint8Array): Uint8Array;
+}
+
+export interface OpenFileOptions {
+  readonly readOnly: boolean;
+  /** Whether a missing file is created, empty. */
+  readonly create: boolean;
+}
+
+export interface OpenedFile {
+  readonly device: Device;
+  readonly peers: Peers;
+}
+
+/** Everything that differs between Node and a browser. What a browser lacks throws `INVALID`. */
+export interface Platform {
+  /** The CRC-32 of zlib, continued from `seed`. */
+  crc32(bytes: Uint8Array, seed: number): number;
+  randomBytes(count: number): Uint8Array;
+  /** Blocks the thread. */
+  sleep(ms: number): void;
+  warn(message: string): void;
+
+  /** Raw DEFLATE. */
+  deflate(bytes: Uint8Array): Uint8Array;
+  /** Throws `CORRUPT` unless the result is exactly `sizeBytes` long. */
+  inflate(bytes: Uint8Array, sizeBytes: number): Uint8Array;
+  /** With a stored `keyInfo`, a secret that does not match throws `WRONG_KEY`. Without, a new salt. */
+  createCipher(secret: Secret, keyInfo?: Uint8Array): Cipher;
+
+  /** Close the peers first, then the device. Leaves nothing beside the file until the peers are used. */
+  openFile(path: string, options: OpenFileOptions): OpenedFile;
+  /** A new file beside `path` that takes its place atomically and durably, or leaves no trace. */
+  stageFile(path: string): StagedFile;
+  /** Removes a database file and its folder of pins. */
+  removeFile(path: string): void;
+  /** Working space that vanishes when closed or when the process dies; near `path` if given. */
+  scratchDevice(path?: string): Device;
+}
+
+export interface StagedFile {
+  readonly device: Device;
+  /** Syncs, renames over the target and syncs the folder. */
+  publish(): void;
+  /** Closes and removes it. Does nothing after `publish`. */
+  discard(): void;
+}

@@ -1,0 +1,105 @@
+import {
+  closeSync,
+  fchmodSync,
+  fchownSync,
+  fsyncSync,
+  openSync,
+  renameSync,
+  unlinkSync,
+} from 'node:fs';
+import type { Stats } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import type { Device } from '../devices/device';
+import { FileDevice } from '../devices/file-device';
+import { closedError, ioError } from '../devices/io-error';
+import { nodeFile } from '../devices/node-file';
+import { atExit, attempt, randomName } from '../devices/system';
+import { locate, syncFolderOf } from './paths';
+import type { StagedFile } from './platform';
+
+const OWNER_ONLY = 0o600;
+
+/** The name leaves out the target's, which may already be as long as a name can be. */
+function temporaryPath(folder: string): string {
+  return join(folder, `treering-${randomName()}.tmp`);
+}
+
+export function stageFile(path: string): StagedFile {
+  const { realPath, stats } = locate(path);
+  const stagedPath = temporaryPath(dirname(realPath));
+  let descriptor: number;
+  try {
+    descriptor = openSync(stagedPath, 'wx+', stats === undefined ? 0o666 : OWNER_ONLY);
+  } catch (error) {
+    throw ioError(`create a file beside ${path}`, error);
+  }
+  if (stats !== undefined) inheritAccess(descriptor, stats);
+
+  // The descriptor outlives the device, so that `publish` works after the device was closed.
+  const device = new FileDevice(path, { ...nodeFile(descriptor), close: (): void => {} });
+  const cancelExitAction = atExit(discard);
+  let ended = false;
+
+  function end(): void {
+    ended = true;
+    cancelExitAction();
+    device.close();
+    attempt(() => closeSync(descriptor));
+  }
+
+  function discard(): void {
+    if (ended) return;
+    end();
+    attempt(() => unlinkSync(stagedPath));
+  }
+
+  function publish(): void {
+    if (ended) throw closedError(`The new file for ${path}`);
+    try {
+      // Not fdatasync: the mode and owner must last too.
+      fsyncSync(descriptor);
+      renameSync(stagedPath, realPath);
+    } catch (error) {
+      discard();
+      throw ioError(`save ${path}`, error);
+    }
+    end();
+    syncFolderOf(realPath);
+  }
+
+  return { device, publish, discard };
+}
+
+/** As far as this user and file system allow; failing that, the file stays private. */
+function inheritAccess(descriptor: number, { uid, gid, mode }: Stats): void {
+  if (!attempt(() => fchownSync(descriptor, uid, gid))) {
+    attempt(() => fchownSync(descriptor, -1, gid));
+  }
+  attempt(() => fchmodSync(descriptor, mode & 0o777));
+}
+
+/** Prefers the database's own disk, since the temporary folder is often small or in memory. */
+export function scratchDevice(path?: string): Device {
+  if (path !== undefined) {
+    try {
+      return namelessFile(dirname(locate(path).realPath));
+    } catch {
+      // A reader may have no right to write there.
+    }
+  }
+  return namelessFile(tmpdir());
+}
+
+function namelessFile(folder: string): Device {
+  const path = temporaryPath(folder);
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, 'wx+', OWNER_ONLY);
+    unlinkSync(path);
+    return new FileDevice(`a scratch file in ${folder}`, nodeFile(descriptor));
+  } catch (error) {
+    if (descriptor !== undefined) closeSync(descriptor);
+    throw ioError(`create a scratch file in ${folder}`, error);
+  }
+}

@@ -1,0 +1,79 @@
+import { closeSync, existsSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { systemCode } from '../devices/io-error';
+import { attempt, randomName, sleep } from '../devices/system';
+import type { FileLocks } from './file-locks';
+import { LOCKED_SUFFIX, SOLO_SUFFIX } from './pin-folder';
+import type { Access, PinFolder } from './pin-folder';
+
+const MAX_RACES = 100;
+/** A folder that another user has just made is closed to us until they have set its mode. */
+const MAX_DENIALS = 5;
+const DENIAL_PAUSE_MS = 2;
+
+/** A handle's own file in the pin folder: it shows that the handle exists, and holds its pins. */
+export class Marker {
+  readonly name: string;
+  readonly #folder: PinFolder;
+  readonly #descriptor: number;
+
+  private constructor(folder: PinFolder, name: string) {
+    this.name = name;
+    this.#folder = folder;
+    this.#descriptor = folder.create(name, 0o644);
+  }
+
+  /** Without `locks` it is a solo marker. Throws the system's error if it cannot be made. */
+  static create(folder: PinFolder, access: Access, fileId: string, locks?: FileLocks): Marker {
+    const suffix = locks === undefined ? SOLO_SUFFIX : LOCKED_SUFFIX;
+    for (let races = 0, denials = 0; races < MAX_RACES; races++) {
+      folder.ensure(access);
+      let marker: Marker;
+      try {
+        marker = new Marker(folder, `${fileId}-${randomName()}${suffix}`);
+      } catch (error) {
+        // ENOENT: the last handle to leave has just removed the folder.
+        const denied = ['EACCES', 'EPERM'].includes(systemCode(error));
+        if (denied && denials++ < MAX_DENIALS) sleep(DENIAL_PAUSE_MS);
+        else if (systemCode(error) !== 'ENOENT') throw error;
+        continue;
+      }
+      if (locks === undefined || marker.#claim(locks)) return marker;
+    }
+    throw new Error(`files keep disappearing from ${folder.path}`);
+  }
+
+  /** One system call, so a scan seldom meets it half done. */
+  write(record: Uint8Array): boolean {
+    try {
+      return writeSync(this.#descriptor, record, 0, record.length, 0) === record.length;
+    } catch {
+      return false;
+    }
+  }
+
+  exists(): boolean {
+    return existsSync(join(this.#folder.path, this.name));
+  }
+
+  remove(locks?: FileLocks): void {
+    this.#folder.remove(this.name);
+    // A child process that is just being started shares the descriptor, and would keep the lock.
+    attempt(() => locks?.unlock(this.#descriptor));
+    attempt(() => closeSync(this.#descriptor));
+  }
+
+  /**
+   * Until it is locked the file looks dead, and a scan may sweep it. A scan removes a file only
+   * while holding its lock, so a file that still exists once we hold the lock is safe.
+   */
+  #claim(locks: FileLocks): boolean {
+    let claimed = false;
+    try {
+      claimed = locks.tryLock(this.#descriptor, 'exclusive') && this.exists();
+      return claimed;
+    } finally {
+      if (!claimed) this.remove();
+    }
+  }
+}

@@ -1,0 +1,57 @@
+/** A revision that one handle keeps alive, as the other handles see it. */
+export interface PublishedPin {
+  /** The commit's number in the file. */
+  readonly sequence: number;
+  /** Whether it also holds that commit's history and bookkeeping, as a check or backup needs. */
+  readonly deep: boolean;
+  /** When it was taken, in milliseconds since 1970. */
+  readonly sinceMs: number;
+  /** What another handle needs to join it: the encoded revision, under 256 bytes. */
+  readonly root: Uint8Array;
+}
+
+export interface PinList {
+  readonly pins: readonly PublishedPin[];
+  /** Holds every revision, for the moment that a reader needs to choose one. */
+  readonly holdsAll: boolean;
+}
+
+/** Another live handle's pins. The ids are for people; locks alone decide who is alive. */
+export interface PeerPins extends PinList {
+  readonly processId: number;
+  readonly threadId: number;
+}
+
+/** One handle's link to the other handles on its file, in any thread or process. */
+export interface Peers {
+  /** Takes the writer's lock, waiting up to `timeoutMs`. False if another handle still has it. */
+  lockWriter(timeoutMs: number): boolean;
+  unlockWriter(): void;
+  /** Says, until this handle ends, that it has recovered the file, so the newest header is sound. */
+  announceRecovered(): void;
+  /** Whether another live handle has announced that. */
+  isRecovered(): boolean;
+  /** Replaces this handle's pins. False where it has nowhere to write them. */
+  publish(list: PinList): boolean;
+  /** Called between publishing a pin that another handle holds and checking that it still does. */
+  announceJoin(): void;
+  /**
+   * The pins of all other live handles. It misses none that was held throughout the call, even one
+   * passed from handle to handle. Where it cannot be sure, an entry says `holdsAll`.
+   */
+  scan(): PeerPins[];
+  /** Gives up the pins and the lock. */
+  close(): void;
+}
+
+/** For a device that no other handle can reach. */
+export const NO_PEERS: Peers = {
+  lockWriter: (): boolean => true,
+  unlockWriter: (): void => {},
+  announceRecovered: (): void => {},
+  isRecovered: (): boolean => false,
+  publish: (): boolean => true,
+  announceJoin: (): void => {},
+  scan: (): PeerPins[] => [],
+  close: (): void => {},
+};
