@@ -1,1 +1,1 @@
-export {};
+export type { Figures, Job, Suite } from './suite';

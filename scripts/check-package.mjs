@@ -1,0 +1,179 @@
+// Checks the package as its users get it: packed or from git, installed outside the checkout.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { buildSync, transformSync } from 'esbuild';
+import { npm, root } from './npm.mjs';
+
+const manifest = JSON.parse(fs.readFileSync(path.join(root, 'package.json'), 'utf8'));
+const ENTRY_POINTS = Object.keys(manifest.exports)
+  .filter((entry) => !entry.endsWith('.json'))
+  .map((entry) => path.posix.join(manifest.name, entry));
+
+const CONSUMER = `
+import { codecs, open, TreeringError } from 'treering';
+${ENTRY_POINTS.map((entry, index) => `export * as entry${index} from '${entry}';`).join('\n')}
+
+const db = open();
+const ages = db.tree<string, number>('ages', { key: codecs.string });
+db.write((tx) => {
+  ages.in(tx).set('ada', 36);
+});
+export const age: number | undefined = ages.get('ada');
+export const code = (error: unknown): string => (error instanceof TreeringError ? error.code : '');
+// @ts-expect-error A value has its collection's type.
+ages.set('ada', 'old');
+// @ts-expect-error A snapshot cannot be written.
+ages.in(db.snapshot()).set('ada', 37);
+`;
+
+// Default keys and values, a lock and a reopening: the parts that reach for dependencies.
+const ROUND_TRIP = `
+import assert from 'node:assert/strict';
+import { open } from 'treering';
+const first = open('round-trip.db');
+first.tree('things').set(['a', 1], { when: new Date(0) });
+assert.throws(() => open('round-trip.db'), { code: 'LOCKED' });
+first.close();
+const second = open('round-trip.db');
+assert.deepEqual(second.tree('things').get(['a', 1]), { when: new Date(0) });
+second.close();
+`;
+
+const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'treering-package-'));
+const failures = [];
+
+function step(name, work) {
+  try {
+    work();
+    console.log(`ok      ${name}`);
+    return true;
+  } catch (error) {
+    const detail = [error.message, error.stdout].filter(Boolean).join('\n');
+    console.log(`FAILED  ${name}\n${detail.replace(/^/gm, '        ')}`);
+    failures.push(name);
+    return false;
+  }
+}
+
+const captured = (cwd) => ({ cwd, stdio: 'pipe', encoding: 'utf8' });
+const newFolder = (name) => fs.mkdtempSync(path.join(scratch, `${name}-`));
+const tool = (args) => npm(['exec', '--no', '--', ...args], captured(root));
+
+/** Runs a program in an empty folder, so that it finds no database from an earlier one. */
+const run = (program) => execFileSync(process.execPath, [program], captured(newFolder('run')));
+
+function put(folder, name, text) {
+  fs.writeFileSync(path.join(folder, name), text);
+  return path.join(folder, name);
+}
+
+function readmeExample() {
+  const readme = fs.readFileSync(path.join(root, 'README.md'), 'utf8');
+  const example = /^```js\n(.*?)^```/ms.exec(readme)?.[1];
+  assert.ok(
+    example?.includes("from 'treering'"),
+    'The README has no js block that imports treering.',
+  );
+  return example;
+}
+
+function checkExample(project) {
+  const example = readmeExample();
+  const byImport = run(put(project, 'example.mjs', example));
+  const { code } = transformSync(example, { format: 'cjs' });
+  assert.equal(run(put(project, 'example.cjs', code)), byImport);
+}
+
+function checkEntryPoints(project) {
+  for (const [extension, load] of [
+    ['mjs', 'await import'],
+    ['cjs', 'require'],
+  ]) {
+    const lines = ENTRY_POINTS.map(
+      (entry) => `if (!Object.keys(${load}('${entry}')).length) throw Error('${entry} is empty');`,
+    );
+    run(put(project, `entry-points.${extension}`, lines.join('\n')));
+  }
+}
+
+/** With no disposable lib and no skipLibCheck, so the shipped types have to stand by themselves. */
+function checkTypes(project) {
+  const files = ['consumer.mts', 'consumer.cts'].map((name) => put(project, name, CONSUMER));
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    target: 'ES2022',
+    lib: ['ES2022'],
+    module: 'Node16',
+    // abstract-level's own types need Node's.
+    typeRoots: [path.join(root, 'node_modules', '@types')],
+    types: ['node'],
+  };
+  tool(['tsc', '-p', put(project, 'tsconfig.json', JSON.stringify({ compilerOptions, files }))]);
+}
+
+function checkCommand(project) {
+  const version = npm(['exec', '--no', '--', 'treering', '--version'], captured(project));
+  assert.equal(version.trim(), manifest.version);
+}
+
+function bundle(project, contents, options) {
+  const stdin = { contents, resolveDir: project };
+  buildSync({ stdin, bundle: true, logLevel: 'silent', ...options });
+}
+
+function checkBundle(project, format) {
+  const outfile = path.join(newFolder('bundle'), format === 'esm' ? 'app.mjs' : 'app.cjs');
+  for (const program of [ROUND_TRIP, readmeExample()]) {
+    bundle(project, program, { platform: 'node', format, outfile });
+    run(outfile);
+  }
+}
+
+/** Bundling for a browser fails on any import of Node's. */
+function checkBrowserBundle(project) {
+  const outfile = path.join(newFolder('browser'), 'app.mjs');
+  const program = `
+    import { open } from 'treering';
+    export * as core from 'treering/core';
+    const tree = open().tree('things');
+    tree.set('a', { n: 1 });
+    console.log(tree.get('a').n + 1 + '');`;
+  bundle(project, program, { platform: 'browser', format: 'esm', outfile });
+  assert.equal(run(outfile).trim(), '2');
+}
+
+function checkInstall(name, source, flags) {
+  const project = newFolder(name);
+  put(project, 'package.json', '{ "private": true }');
+  const level = `abstract-level@${manifest.devDependencies['abstract-level']}`;
+  const args = ['install', '--prefer-offline', '--no-audit', ...flags, source, level];
+  if (!step(`${name}: installs`, () => npm(args, captured(project)))) return;
+  step(`${name}: every entry point loads`, () => checkEntryPoints(project));
+  step(`${name}: the README's example, by import and by require`, () => checkExample(project));
+  step(`${name}: types`, () => checkTypes(project));
+  step(`${name}: the command`, () => checkCommand(project));
+  step(`${name}: one-file ES module bundle`, () => checkBundle(project, 'esm'));
+  step(`${name}: one-file CommonJS bundle`, () => checkBundle(project, 'cjs'));
+  step(`${name}: browser bundle`, () => checkBrowserBundle(project));
+}
+
+try {
+  const tarball = path.join(scratch, `${manifest.name}-${manifest.version}.tgz`);
+  if (step('npm pack', () => npm(['pack', '--pack-destination', scratch], captured(root)))) {
+    step('publint', () => tool(['publint', 'run', tarball, '--strict']));
+    step('are the types wrong', () => tool(['attw', tarball, '--no-definitely-typed']));
+    checkInstall('tarball', tarball, ['--ignore-scripts']);
+  }
+  // This installs the last commit, not the working tree.
+  if (!process.argv.includes('--no-git')) {
+    checkInstall('git', `git+${pathToFileURL(path.resolve(root)).href}`, []);
+  }
+} finally {
+  fs.rmSync(scratch, { recursive: true, force: true });
+}
+if (failures.length > 0) process.exitCode = 1;
