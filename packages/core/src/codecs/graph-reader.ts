@@ -7,6 +7,8 @@ import { damagedValue } from './message-check';
 type FromSlot = (slot: unknown) => unknown;
 type ViewClass = (new (buffer: ArrayBufferLike) => object) & { BYTES_PER_ELEMENT?: number };
 
+const UNITS_PER_CALL = 4096;
+
 function expect(condition: boolean): asserts condition {
   if (!condition) throw damagedValue('holds an impossible node');
 }
@@ -79,13 +81,23 @@ function fill(node: unknown, value: unknown, fromSlot: FromSlot): void {
 /** Assigning to `__proto__` would change the object's prototype instead. */
 function define(object: unknown, name: unknown, value: unknown): void {
   expect(typeof name === 'string');
-  Object.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true });
+  Object.defineProperty(object, name, {
+    value,
+    writable: true,
+    enumerable: true,
+    configurable: true,
+  });
 }
 
 function textOf(bytes: unknown): string {
   expect(isBytes(bytes) && bytes.length % 2 === 0);
   let text = '';
-  for (let at = 0; at < bytes.length; at += 2) text += String.fromCharCode(readUint16(bytes, at));
+  for (let at = 0; at < bytes.length;) {
+    const units: number[] = [];
+    for (; at < bytes.length && units.length < UNITS_PER_CALL; at += 2)
+      units.push(readUint16(bytes, at));
+    text += String.fromCharCode(...units);
+  }
   return text;
 }
 

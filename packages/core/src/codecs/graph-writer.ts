@@ -43,8 +43,7 @@ function toNode(value: unknown, toSlot: ToSlot): unknown {
   if (kind === undefined) throw unsupported(value);
   if (hasSymbolKey(value)) throw refuse('a property keyed by a symbol', 'use a string key');
   if (kind === 'Object' || kind === NO_PROTOTYPE) return objectNode(value, kind, toSlot);
-  // An object can borrow a built-in's prototype without being one.
-  if (tagOf(value) !== (kind === 'Buffer' ? 'Uint8Array' : kind)) throw unsupported(value);
+  if (!isGenuine(value, kind)) throw unsupported(value);
   if (Array.isArray(value)) {
     if (!isDenseArray(value)) {
       throw refuse('an array with holes or named properties', 'copy it with Array.from()');
@@ -59,6 +58,17 @@ function toNode(value: unknown, toSlot: ToSlot): unknown {
     throw refuse(`a ${kind} with properties of its own`, 'put both in a plain object');
   }
   return node;
+}
+
+/** An object can have a built-in's prototype without being one. Its size getter then throws. */
+function isGenuine(value: object, kind: string): boolean {
+  if (tagOf(value) !== (kind === 'Buffer' ? 'Uint8Array' : kind)) return false;
+  try {
+    Reflect.get(value, kind === 'Map' || kind === 'Set' ? 'size' : 'byteLength');
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 function objectNode(object: object, kind: string, toSlot: ToSlot): unknown {

@@ -19,7 +19,10 @@ function checkJson(value: unknown, ancestors: object[]): void {
   if (typeof value !== 'object') throw refuse(describe(value));
   if (ancestors.includes(value)) throw refuse('an object that contains itself');
   if (ancestors.length === MAX_DEPTH) {
-    throw new TreeringError('TOO_LARGE', `a JSON value nests deeper than the limit of ${MAX_DEPTH}`);
+    throw new TreeringError(
+      'TOO_LARGE',
+      `a JSON value nests deeper than the limit of ${MAX_DEPTH}`,
+    );
   }
   ancestors.push(value);
   for (const child of childrenOf(value)) checkJson(child, ancestors);

@@ -33,7 +33,8 @@ function writeRareKey(key: unknown, out: ByteWriter, depth: number): void {
     out.append(key);
     if (depth > 0) terminate(out, start);
   } else if (isDate(key)) {
-    if (Number.isNaN(key.getTime())) throw invalid('an invalid Date cannot be a key; check its source');
+    if (Number.isNaN(key.getTime()))
+      throw invalid('an invalid Date cannot be a key; check its source');
     writeNumber(key.getTime(), out.uint8(format.DATE));
   } else {
     throw invalid(
@@ -82,7 +83,8 @@ function terminate(out: ByteWriter, start: number): void {
  * are short, and a fraction falls between its neighbours.
  */
 function writeNumber(value: number, out: ByteWriter): void {
-  if (Number.isNaN(value)) throw invalid('NaN cannot be a key, as it has no order; check its source');
+  if (Number.isNaN(value))
+    throw invalid('NaN cannot be a key, as it has no order; check its source');
   const flip = value < 0 ? 0xff : 0;
   const magnitude = Math.abs(value);
   if (magnitude >= HUGE) {

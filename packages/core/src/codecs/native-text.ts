@@ -10,6 +10,8 @@ interface BufferClass {
   from(buffer: ArrayBufferLike): Uint8Array;
 }
 
+const PIECE_BYTES = 256 * 1024 * 1024;
+
 const runtime = globalThis as { Buffer?: BufferClass; process?: { versions?: { node?: string } } };
 
 /** Node's `Buffer`, where there is one. */
@@ -26,7 +28,9 @@ function bufferMethodsWork(): boolean {
   if (runtime.process?.versions?.node === '22.7.0') return false;
   try {
     const probe = new Uint8Array(8).subarray(1);
-    return utf8Write.call(probe, '\ufeffé', 1, 6) === 5 && utf8Slice.call(probe, 1, 6) === '\ufeffé';
+    return (
+      utf8Write.call(probe, '\ufeffé', 1, 6) === 5 && utf8Slice.call(probe, 1, 6) === '\ufeffé'
+    );
   } catch {
     return false;
   }
@@ -36,7 +40,15 @@ const useBuffer = bufferMethodsWork();
 
 /** Malformed bytes become U+FFFD. */
 export function decodeLossy(bytes: Uint8Array, start: number, end: number): string {
+  if (end - start > PIECE_BYTES) return decodeInPieces(bytes, start, end);
   return useBuffer ? utf8Slice.call(bytes, start, end) : decoder.decode(bytes.subarray(start, end));
+}
+
+/** V8 refuses more bytes than a string may have characters, even if the text itself would fit. */
+function decodeInPieces(bytes: Uint8Array, start: number, end: number): string {
+  let cut = start + PIECE_BYTES;
+  for (let step = 0; step < 3 && (bytes[cut] & 0xc0) === 0x80; step++) cut--;
+  return decodeLossy(bytes, start, cut) + decodeLossy(bytes, cut, end);
 }
 
 /** Returns the number of bytes written. Lone surrogates become U+FFFD. */

@@ -44,7 +44,10 @@ export const codecs = Object.freeze({
 });
 
 const builtIns = new Map<string | undefined, Coder<unknown>>(
-  [keyCoder, valueCoder, jsonCoder, ...Object.values(scalars)].map((coder) => [coder.codec.id, coder]),
+  [keyCoder, valueCoder, jsonCoder, ...Object.values(scalars)].map((coder) => [
+    coder.codec.id,
+    coder,
+  ]),
 );
 
 export function builtInCodec(id: string): Codec<unknown> | undefined {
@@ -105,7 +108,9 @@ function adapt<T>(codec: Codec<T>): Omit<Coder<T>, 'codec'> {
     const value = codec.decode(copyOf(bytes, start, end));
     // It would look like a missing entry.
     if (value === undefined) {
-      throw invalid(`decode of the codec ${renderValue(codec.id)} must return a value, not undefined`);
+      throw invalid(
+        `decode of the codec ${renderValue(codec.id)} must return a value, not undefined`,
+      );
     }
     return value;
   };

@@ -27,7 +27,8 @@ export function describe(value: unknown): string {
   if (typeof value !== 'object') return `a ${typeof value} (${renderValue(value)})`;
   const kind = builtInClassOf(value);
   if (kind === NO_PROTOTYPE) return `an ${NO_PROTOTYPE}`;
-  if (kind === 'Object' || kind === 'Array') return `an ${kind.toLowerCase()} (${renderValue(value)})`;
+  if (kind === 'Object' || kind === 'Array')
+    return `an ${kind.toLowerCase()} (${renderValue(value)})`;
   return `an instance of ${printable(classNameOf(value))}`;
 }
 
@@ -89,7 +90,9 @@ function renderObject(value: object, depth: number): string {
 }
 
 function renderBytes(bytes: Uint8Array): string {
-  const hex = Array.from(bytes.subarray(0, MAX_BYTES), (byte) => byte.toString(16).padStart(2, '0'));
+  const hex = Array.from(bytes.subarray(0, MAX_BYTES), (byte) =>
+    byte.toString(16).padStart(2, '0'),
+  );
   return `<${hex.join(' ')}${bytes.length > MAX_BYTES ? ` … ${bytes.length} bytes` : ''}>`;
 }
 

@@ -12,9 +12,12 @@ const MAX_SHAPE_NAMES = 64;
 const MAX_RECENT_TABLES = 32;
 
 /** A trie over property names, in order. */
-interface Step {
-  readonly next: Map<string, Step>;
-  endsShape: boolean;
+class Step {
+  readonly next: Map<string, Step> = new Map();
+  /** Most steps have one way on, and comparing a name is cheaper than looking it up. */
+  firstName: string = '';
+  first: Step | undefined;
+  endsShape: boolean = false;
 }
 
 /** The parsed form of one array of shapes. It never changes, so any number of holders share it. */
@@ -22,7 +25,7 @@ export class ShapeTable {
   readonly bytes: Uint8Array;
   readonly messages: MessagePack;
   readonly #count: number;
-  readonly #root: Step = { next: new Map(), endsShape: false };
+  readonly #root: Step = new Step();
 
   constructor(bytes: Uint8Array) {
     const shapes = parseShapes(bytes);
@@ -34,13 +37,16 @@ export class ShapeTable {
 
   has(names: readonly string[]): boolean {
     let step: Step | undefined = this.#root;
-    for (let index = 0; step && index < names.length; index++) step = step.next.get(names[index]);
+    for (let index = 0; step && index < names.length; index++) {
+      step = step.firstName === names[index] ? step.first : step.next.get(names[index]);
+    }
     return step !== undefined && step.endsShape;
   }
 
   /** The table with this shape added, or this one if the shape is not worth a place or has no room. */
   with(names: readonly string[]): ShapeTable {
-    if (names.length === 0 || names.length > MAX_SHAPE_NAMES || this.#count >= MAX_SHAPES) return this;
+    if (names.length === 0 || names.length > MAX_SHAPE_NAMES || this.#count >= MAX_SHAPES)
+      return this;
     // Integer names come first in an object, and they too mark a dictionary.
     if (/^\d/.test(names[0])) return this;
     const leastBytes = names.reduce((sum, name) => sum + 1 + name.length, 1);
@@ -53,7 +59,12 @@ export class ShapeTable {
   #index(names: readonly string[]): void {
     let step = this.#root;
     for (const name of names) {
-      const next = step.next.get(name) ?? { next: new Map(), endsShape: false };
+      const next = step.next.get(name) ?? new Step();
+      if (step.first === undefined) {
+        // Property names are interned, and two interned strings compare by address.
+        [step.firstName] = Object.keys({ [name]: true });
+        step.first = next;
+      }
       step.next.set(name, next);
       step = next;
     }

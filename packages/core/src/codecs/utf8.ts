@@ -5,7 +5,7 @@ import { renderValue } from './render';
 
 /** Up to these sizes a loop beats the cost of calling into the runtime. */
 const LOOP_WRITE_CHARS = 24;
-const LOOP_READ_BYTES = 32;
+const LOOP_READ_BYTES = 20;
 /** Above this, measuring the text is better than reserving three bytes a character. */
 const MEASURED_CHARS = 16 * 1024;
 const ASCII_SAMPLE_BYTES = 64;
@@ -107,7 +107,7 @@ function sizeOf(point: number): number {
 
 /** Throws `CORRUPT` unless the span is valid UTF-8. */
 export function checkUtf8(bytes: Uint8Array, start: number, end: number): void {
-  for (let at = start; at < end; ) at += bytes[at] < 0x80 ? 1 : sizeOf(codePointAt(bytes, at, end));
+  for (let at = start; at < end;) at += bytes[at] < 0x80 ? 1 : sizeOf(codePointAt(bytes, at, end));
 }
 
 /** Decodes exactly: a leading U+FEFF is kept, and malformed bytes are `CORRUPT`. */
@@ -126,7 +126,7 @@ export function readUtf8(bytes: Uint8Array, start: number, end: number): string 
 function readShortUnicode(bytes: Uint8Array, start: number, end: number): string {
   const all = UNITS[LOOP_READ_BYTES];
   let count = 0;
-  for (let at = start; at < end; ) {
+  for (let at = start; at < end;) {
     if (bytes[at] < 0x80) {
       all[count++] = bytes[at++];
       continue;

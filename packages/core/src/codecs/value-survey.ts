@@ -1,4 +1,4 @@
-import { builtInClassOf, hasSymbolKey, isDenseArray } from './kinds';
+import { builtInClassOf, hasSymbolKey, isBytes, isDate, isDenseArray } from './kinds';
 import type { ShapeTable } from './shapes';
 import { isWellFormed } from './utf8';
 
@@ -7,9 +7,12 @@ const MAX_PLAIN_DEPTH = 64;
 /** Up to this many objects, searching a list is cheaper than making a set. */
 const LISTED_OBJECTS = 16;
 const BYTE_ORDER_MARK = 0xfeff;
+/** msgpackr decodes a string in one call, which V8 refuses from about 512 MiB of UTF-8. */
+const MAX_PLAIN_CHARS = 2 ** 27;
 
 /** msgpackr replaces lone surrogates, and drops a byte order mark that starts a long string. */
 export function isPlainString(text: string): boolean {
+  if (text.length > MAX_PLAIN_CHARS) return false;
   return text.length === 0 || (text.charCodeAt(0) !== BYTE_ORDER_MARK && isWellFormed(text));
 }
 
@@ -45,8 +48,9 @@ export class Survey {
       return kind === 'Array' && isDenseArray(value) && this.#arePlain(value, depth + 1);
     }
     // msgpackr itself goes by `instanceof`, so these two are plain only in its own realm.
-    if (kind === 'Uint8Array') return value instanceof Uint8Array && value.length > 0;
-    if (kind !== 'Date' || !(value instanceof Date)) return false;
+    if (kind === 'Uint8Array')
+      return value instanceof Uint8Array && isBytes(value) && value.length > 0;
+    if (kind !== 'Date' || !(value instanceof Date) || !isDate(value)) return false;
     return !Number.isNaN(value.getTime()) && Reflect.ownKeys(value).length === 0;
   }
 

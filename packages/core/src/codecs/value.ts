@@ -89,7 +89,9 @@ function writeMessage(value: unknown, out: ByteWriter, holder: ShapeHolder | und
 
 /** A getter wrote to the same collection, and may have taken the numbers of our new shapes. */
 function changedMeanwhile(): Error {
-  return invalid('a getter changed the collection while its value was being stored; pass plain data');
+  return invalid(
+    'a getter changed the collection while its value was being stored; pass plain data',
+  );
 }
 
 function writeValue(value: unknown, out: ByteWriter, holder?: ShapeHolder): void {
