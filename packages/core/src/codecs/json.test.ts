@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { jsonCoder } from './json';
-import { codeOf, mutations, readBack, written } from './test-support';
+import { codeOf, mutations, readBack, written } from './codecs.fixture';
 
 test('JSON values come back, and damaged ones decode or are CORRUPT', () => {
   fc.assert(

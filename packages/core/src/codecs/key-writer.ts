@@ -68,8 +68,8 @@ function terminate(out: ByteWriter, start: number): void {
   for (let at = start; at < out.length; at++) if (bytes[at] <= ESCAPE) escapes++;
   if (escapes > 0) {
     bytes = out.reserve(escapes);
-    for (let from = out.length - 1, to = from + escapes; to > from; from--) {
-      const byte = bytes[from];
+    for (let from = out.length - 1, to = from + escapes; to > from;) {
+      const byte = bytes[from--];
       bytes[to--] = byte <= ESCAPE ? byte + 1 : byte;
       if (byte <= ESCAPE) bytes[to--] = ESCAPE;
     }

@@ -2,7 +2,7 @@ import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { ByteWriter } from '../byte-writer';
 import { compareKeys, keyCoder } from './key';
-import { codeOf, mutations, readBack, texts, written } from './test-support';
+import { codeOf, mutations, readBack, texts, written } from './codecs.fixture';
 
 const encode = (key) => written(keyCoder, key);
 const hex = (key) => Buffer.from(encode(key)).toString('hex');

@@ -30,7 +30,8 @@ const builtInNames = new WeakMap<object, string | undefined>();
  */
 export function builtInClassOf(value: object): string | undefined {
   const prototype = Object.getPrototypeOf(value) as object | null;
-  if (prototype === Object.prototype) return 'Object';
+  // `Math` and its like have this prototype too, but their contents are not enumerable.
+  if (prototype === Object.prototype) return Symbol.toStringTag in value ? undefined : 'Object';
   if (prototype === Array.prototype) return 'Array';
   if (prototype === null) return NO_PROTOTYPE;
   if (!builtInNames.has(prototype)) builtInNames.set(prototype, builtInNameOf(prototype));

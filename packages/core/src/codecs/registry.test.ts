@@ -1,6 +1,6 @@
 import { ByteWriter } from '../byte-writer';
 import { builtInCodec, coderFor, codecs } from './registry';
-import { codeOf, readBack, written } from './test-support';
+import { codeOf, readBack, written } from './codecs.fixture';
 
 const raw = { id: 'raw', encode: (bytes) => bytes, decode: (bytes) => bytes };
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { coderFor, codecs } from './registry';
-import { codeOf, readBack, written } from './test-support';
+import { codeOf, readBack, written } from './codecs.fixture';
 
 describe.each([
   ['boolean', fc.boolean(), [0, 'true']],

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { MAX_SHAPES_BYTES, tableOf } from './shapes';
-import { readBack, written } from './test-support';
+import { readBack, written } from './codecs.fixture';
 import { valueCoder } from './value';
 
 test.each(['k', 'a rather long property name '])(

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { codeOf, mutations, texts } from './test-support';
+import { codeOf, mutations, texts } from './codecs.fixture';
 import { encodeUtf8, readAscii, readUtf8 } from './utf8';
 
 const strict = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { addExtension, unpack } from 'msgpackr';
-import { codeOf, mutations, readBack, texts, written } from './test-support';
+import { codeOf, mutations, readBack, texts, written } from './codecs.fixture';
 import { valueCoder } from './value';
 
 const newHolder = () => ({ shapes: new Uint8Array(0) });
