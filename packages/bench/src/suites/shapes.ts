@@ -173,7 +173,7 @@ export const suite: Suite = {
     {
       caption:
         `Operations per second with ${formatNumber(results.entries)} entries (a twentieth of that ` +
-        "for 10 KB values) and each engine's default key encoding. Long keys have 73 characters, " +
+        "for 10 KB values) and each engine's default key encoding. Long keys have 74 characters, " +
         'most of them shared. Objects have six fields, and lmdb-js shares their structures. ' +
         `"${MIXED}" has a sixth of each shape in one process.`,
       header: ['shape and phase', 'treering', 'lmdb-js', 'ratio', 'target'],
