@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isAbsolute } from 'node:path';
+import { systemCode } from '../devices/io-error';
 
 /**
  * One lock per file, owned by the descriptor that took it: closing another descriptor leaves it
@@ -11,17 +13,15 @@ export interface FileLocks {
   unlock(descriptor: number): void;
 }
 
+/** The native half of fs-native-extensions. `tryLock` throws `EAGAIN` if the lock is taken. */
 interface Addon {
-  tryLock(
-    descriptor: number,
-    offset: number,
-    length: number,
-    options: { shared: boolean },
-  ): boolean;
+  tryLock(descriptor: number, offset: number, length: number, exclusive: boolean): void;
   unlock(descriptor: number, offset: number, length: number): void;
 }
 
 const ADDON_NAME = 'fs-native-extensions';
+/** The native calls are not the package's public interface, so no other version is trusted. */
+const ADDON_VERSION = '1.5.1';
 
 // Windows forbids reading locked bytes, so the lock lies past the largest file. macOS locks only
 // whole files, which is written as an empty range.
@@ -35,17 +35,33 @@ export function loadFileLocks(): FileLocks | undefined {
   return loaded.locks;
 }
 
+/** Loads the prebuilt file itself, as the package's own search for it adds megabytes of memory. */
 function loadAddon(): FileLocks | undefined {
-  let addon: Addon;
+  // The Linux files are built for glibc, not for Alpine's musl.
+  if (existsSync('/etc/alpine-release')) return undefined;
   try {
     // A bundler does not follow this, so it never meets the native file.
-    addon = createRequire(thisFile())(ADDON_NAME) as Addon;
+    const load = createRequire(thisFile());
+    const { version } = load(`${ADDON_NAME}/package.json`) as { version: string };
+    if (version !== ADDON_VERSION) return undefined;
+    const host = `${process.platform}-${process.arch}`;
+    return locksOf(load(`${ADDON_NAME}/prebuilds/${host}/${ADDON_NAME}.node`) as Addon);
   } catch {
     return undefined;
   }
+}
+
+function locksOf(addon: Addon): FileLocks {
   return {
-    tryLock: (descriptor, mode) =>
-      addon.tryLock(descriptor, LOCK_OFFSET, LOCK_BYTES, { shared: mode === 'shared' }),
+    tryLock(descriptor: number, mode: 'shared' | 'exclusive'): boolean {
+      try {
+        addon.tryLock(descriptor, LOCK_OFFSET, LOCK_BYTES, mode === 'exclusive');
+        return true;
+      } catch (error) {
+        if (systemCode(error) === 'EAGAIN') return false;
+        throw error;
+      }
+    },
     unlock: (descriptor) => addon.unlock(descriptor, LOCK_OFFSET, LOCK_BYTES),
   };
 }
