@@ -129,6 +129,18 @@ async function emitDeclarations(outDir) {
   }
 }
 
+/** The type bundler forgets `export type` on a class, and so promises a value that is not there. */
+function restoreTypeOnlyExports(chunk, modules) {
+  if (!chunk.isEntry) return chunk;
+  const values = modules.find(({ isEntry, name }) => isEntry && name === chunk.name).exports;
+  const code = chunk.code.replace(/^export \{ (.+?) \}/gm, (_, list) => {
+    const isRight = (item) => item.startsWith('type ') || values.includes(item.split(' ').at(-1));
+    const items = list.split(', ').map((item) => (isRight(item) ? item : `type ${item}`));
+    return `export { ${items.join(', ')} }`;
+  });
+  return { ...chunk, code };
+}
+
 async function buildTypes() {
   const { dts } = await import('rollup-plugin-dts');
   fs.mkdirSync(path.join(root, '.cache'), { recursive: true });
@@ -169,7 +181,8 @@ function removeAllBut(files) {
 }
 
 const withTypes = !process.argv.includes('--js');
-const builds = [buildForNode(), buildForBrowsers(), withTypes ? buildTypes() : []];
-const files = (await Promise.all(builds)).flat();
+const [node, browser] = await Promise.all([buildForNode(), buildForBrowsers()]);
+const types = withTypes ? await buildTypes() : [];
+const files = [...node, ...browser, ...types.map((chunk) => restoreTypeOnlyExports(chunk, node))];
 write(files);
 if (withTypes) removeAllBut(files);

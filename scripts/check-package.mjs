@@ -15,7 +15,6 @@ const ENTRY_POINTS = Object.keys(manifest.exports)
 
 const CONSUMER = `
 import { codecs, open, TreeringError } from 'treering';
-${ENTRY_POINTS.map((entry, index) => `export * as entry${index} from '${entry}';`).join('\n')}
 
 const db = open();
 const ages = db.tree<string, number>('ages', { key: codecs.string });
@@ -100,9 +99,22 @@ function checkEntryPoints(project) {
   }
 }
 
+/** TypeScript that compiles only if each entry point's types declare exactly its real values. */
+function exportAssertions(project) {
+  const assertions = ENTRY_POINTS.map((entry, index) => {
+    const program = `console.log(JSON.stringify(Object.keys(require('${entry}'))));`;
+    const names = JSON.parse(run(put(project, 'exports.cjs', program)));
+    const record = JSON.stringify(Object.fromEntries(names.map((name) => [name, true])));
+    return `import * as entry${index} from '${entry}';
+      export const values${index}: Record<Exclude<keyof typeof entry${index}, 'default'>, true> = ${record};`;
+  });
+  return assertions.join('\n');
+}
+
 /** With no disposable lib and no skipLibCheck, so the shipped types have to stand by themselves. */
 function checkTypes(project) {
-  const files = ['consumer.mts', 'consumer.cts'].map((name) => put(project, name, CONSUMER));
+  const source = CONSUMER + exportAssertions(project);
+  const files = ['consumer.mts', 'consumer.cts'].map((name) => put(project, name, source));
   const compilerOptions = {
     strict: true,
     noEmit: true,
