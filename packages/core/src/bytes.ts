@@ -1,0 +1,77 @@
+// Fixed-width integers are big-endian everywhere, so that they sort as their bytes do.
+
+export const NO_BYTES: Uint8Array = new Uint8Array(0);
+
+/** Below this length a plain loop beats making a view for `set`. */
+const SHORT_COPY_BYTES = 48;
+
+export function readUint16(bytes: Uint8Array, at: number): number {
+  return (bytes[at] << 8) | bytes[at + 1];
+}
+
+export function writeUint16(bytes: Uint8Array, at: number, value: number): void {
+  bytes[at] = value >>> 8;
+  bytes[at + 1] = value;
+}
+
+export function readUint32(bytes: Uint8Array, at: number): number {
+  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0;
+}
+
+export function writeUint32(bytes: Uint8Array, at: number, value: number): void {
+  writeUint16(bytes, at, value >>> 16);
+  writeUint16(bytes, at + 2, value);
+}
+
+export function readUint48(bytes: Uint8Array, at: number): number {
+  const high = readUint16(bytes, at);
+  const low = readUint32(bytes, at + 2);
+  return high === 0 ? low : high * 2 ** 32 + low;
+}
+
+export function writeUint48(bytes: Uint8Array, at: number, value: number): void {
+  writeUint16(bytes, at, value < 2 ** 32 ? 0 : Math.floor(value / 2 ** 32));
+  writeUint32(bytes, at + 2, value >>> 0);
+}
+
+export function copyBytes(
+  source: Uint8Array,
+  start: number,
+  end: number,
+  target: Uint8Array,
+  at: number,
+): void {
+  if (end - start > SHORT_COPY_BYTES) target.set(source.subarray(start, end), at);
+  else for (let from = start; from < end; from++) target[at++] = source[from];
+}
+
+/** A copy that shares nothing with `source`, which `Buffer.prototype.slice` would. */
+export function copyOf(
+  source: Uint8Array,
+  start: number = 0,
+  end: number = source.length,
+): Uint8Array {
+  const copy = new Uint8Array(end - start);
+  copyBytes(source, start, end, copy, 0);
+  return copy;
+}
+
+export function compareBytes(a: Uint8Array, b: Uint8Array): number {
+  const shared = Math.min(a.length, b.length);
+  for (let at = 0; at < shared; at++) if (a[at] !== b[at]) return a[at] - b[at];
+  return a.length - b.length;
+}
+
+export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
+  return a.length === b.length && compareBytes(a, b) === 0;
+}
+
+/** The smallest byte string above all that start with `prefix`, if there is one. */
+export function afterPrefix(prefix: Uint8Array): Uint8Array | undefined {
+  let length = prefix.length;
+  while (length > 0 && prefix[length - 1] === 0xff) length--;
+  if (length === 0) return undefined;
+  const bound = copyOf(prefix, 0, length);
+  bound[length - 1]++;
+  return bound;
+}

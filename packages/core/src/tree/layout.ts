@@ -1,0 +1,81 @@
+// The bytes of a node. They are the same in memory and on disk, and are searched in place.
+//
+//   ┌─────────┬────────────┬─────────┬─────────────────┬────────┬───────────┬─────────────┐
+//   │ level 1 │ revision 6 │ count 2 │ prefix length 2 │ prefix │ slots ... │ entries ... │
+//   └─────────┴────────────┴─────────┴─────────────────┴────────┴───────────┴─────────────┘
+//
+//   slot     head 3: the suffix's first bytes, zero-padded; end 2: where its entry ends
+//   entry    marker 1 or 3: the suffix's length and the external bit; suffix; payload
+//   payload  in a leaf, a value or a link to one; in a branch, an entry count 6 and an address
+//
+// A key is the node's prefix followed by the entry's suffix. Entries lie in key order with no gaps.
+
+import { readUint16, writeUint16 } from '../bytes';
+
+export const LEVEL_AT = 0;
+export const REVISION_AT = 1;
+export const COUNT_AT = 7;
+export const PREFIX_LENGTH_AT = 9;
+export const PREFIX_AT = 11;
+
+export const HEAD_BYTES = 3;
+export const SLOT_BYTES = 5;
+export const CHILD_COUNT_BYTES = 6;
+
+/** Slots address entries with 16 bits. */
+export const MAX_NODE_BYTES = 0xffff;
+/** Small enough that a branch always has room for two keys, and a leaf for a key and half a page. */
+export const MAX_TREE_KEY_BYTES = 30_000;
+
+/** Leaves are level 0 and branches count up from them. From here on, a node is a directory. */
+export const FIRST_DIRECTORY_LEVEL = 64;
+
+const EXTERNAL_BIT = 0x80;
+/** In a marker's first byte: the length follows in two more. */
+const LONG_SUFFIX = 0x7f;
+
+/** Orders most pairs of keys without a look at their entries, which saves cache misses. */
+export function headOf(bytes: Uint8Array, start: number, end: number): number {
+  if (end - start >= HEAD_BYTES) return readHead(bytes, start);
+  return (start < end ? bytes[start] << 16 : 0) | (start + 1 < end ? bytes[start + 1] << 8 : 0);
+}
+
+export function readHead(bytes: Uint8Array, at: number): number {
+  return (bytes[at] << 16) | (bytes[at + 1] << 8) | bytes[at + 2];
+}
+
+export function writeSlot(bytes: Uint8Array, at: number, head: number, end: number): void {
+  bytes[at] = head >>> 16;
+  writeUint16(bytes, at + 1, head);
+  writeUint16(bytes, at + HEAD_BYTES, end);
+}
+
+export function markerBytes(suffixLength: number): number {
+  return suffixLength < LONG_SUFFIX ? 1 : 3;
+}
+
+/** The bytes that an entry adds to a node, its slot included. */
+export function entryBytes(suffixLength: number, payloadLength: number): number {
+  return SLOT_BYTES + markerBytes(suffixLength) + suffixLength + payloadLength;
+}
+
+/** Returns where the suffix goes. */
+export function writeMarker(
+  bytes: Uint8Array,
+  at: number,
+  suffixLength: number,
+  external: boolean,
+): number {
+  bytes[at] = Math.min(suffixLength, LONG_SUFFIX) | (external ? EXTERNAL_BIT : 0);
+  if (suffixLength >= LONG_SUFFIX) writeUint16(bytes, at + 1, suffixLength);
+  return at + markerBytes(suffixLength);
+}
+
+export function readSuffixLength(bytes: Uint8Array, markerAt: number): number {
+  const short = bytes[markerAt] & LONG_SUFFIX;
+  return short < LONG_SUFFIX ? short : readUint16(bytes, markerAt + 1);
+}
+
+export function readExternal(bytes: Uint8Array, markerAt: number): boolean {
+  return bytes[markerAt] >= EXTERNAL_BIT;
+}

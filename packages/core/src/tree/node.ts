@@ -1,0 +1,241 @@
+import type { ByteSpan, ByteWriter } from '../byte-writer';
+import { copyBytes, copyOf, NO_BYTES, readUint16, readUint48 } from '../bytes';
+import { type Address, readAddress } from './address';
+import {
+  CHILD_COUNT_BYTES,
+  COUNT_AT,
+  HEAD_BYTES,
+  headOf,
+  LEVEL_AT,
+  markerBytes,
+  PREFIX_AT,
+  PREFIX_LENGTH_AT,
+  readExternal,
+  readHead,
+  readSuffixLength,
+  REVISION_AT,
+  SLOT_BYTES,
+} from './layout';
+
+/** An order of encoded keys other than that of their bytes. */
+export type KeyOrder = (a: Uint8Array, b: Uint8Array) => number;
+
+const NO_CHILDREN: (Node | undefined)[] = [];
+
+/**
+ * A leaf or a branch: a view of the bytes that `layout.ts` describes. A branch's entry holds the
+ * lowest key that its child may contain; the first entry's key is ignored.
+ *
+ * Only the draft that made a node edits it, and only until it is stored or committed. A cache may
+ * take a stored node's memory back at any `NodeSource.trim()`, so whoever keeps a node across one
+ * must look at `released` before using it again.
+ */
+export class Node {
+  bytes: Uint8Array;
+  level: number = 0;
+  count: number = 0;
+  prefixLength: number = 0;
+  /** Where the slots end and the entries begin. */
+  entriesAt: number = 0;
+  released: boolean = false;
+  /** Set on each visit, for the cache to tell what is in use. */
+  used: boolean = true;
+  /** The only way to a child that has no address here yet; for the others, a shortcut. */
+  children: (Node | undefined)[] = NO_CHILDREN;
+  /** The leaf entries at or below this node. */
+  total: number = 0;
+  /** Which draft made it, for that draft to recognise. */
+  epoch: number = 0;
+  /** Absent until the node is stored. */
+  address: Address | undefined = undefined;
+  /** The branch that last linked to it, so that the shortcut can go when the node does. */
+  parent: Node | undefined = undefined;
+
+  /** Call `readHeader` once `bytes`, which may have room to spare, holds a node. */
+  constructor(bytes: Uint8Array) {
+    this.bytes = bytes;
+  }
+
+  /** Stands for a stored node that has not been read. */
+  static unloaded(address: Address, total: number): Node {
+    const node = new Node(NO_BYTES);
+    node.address = address;
+    node.total = total;
+    node.released = true;
+    return node;
+  }
+
+  readHeader(): void {
+    this.level = this.bytes[LEVEL_AT];
+    this.count = readUint16(this.bytes, COUNT_AT);
+    this.prefixLength = readUint16(this.bytes, PREFIX_LENGTH_AT);
+    this.entriesAt = this.slotAt(this.count);
+  }
+
+  /** Gives up the node's memory and returns it. */
+  release(): Uint8Array {
+    const { bytes, parent } = this;
+    const index = parent === undefined ? -1 : parent.children.indexOf(this);
+    if (index >= 0 && parent?.hasChildAddress(index)) parent.children[index] = undefined;
+    this.bytes = NO_BYTES;
+    this.children = NO_CHILDREN;
+    this.parent = undefined;
+    this.released = true;
+    return bytes;
+  }
+
+  get isLeaf(): boolean {
+    return this.level === 0;
+  }
+
+  get revision(): number {
+    return readUint48(this.bytes, REVISION_AT);
+  }
+
+  get sizeBytes(): number {
+    return this.entryStart(this.count);
+  }
+
+  slotAt(index: number): number {
+    return PREFIX_AT + this.prefixLength + index * SLOT_BYTES;
+  }
+
+  entryStart(index: number): number {
+    return index === 0 ? this.entriesAt : this.entryEnd(index - 1);
+  }
+
+  entryEnd(index: number): number {
+    return this.entriesAt + readUint16(this.bytes, this.slotAt(index) + HEAD_BYTES);
+  }
+
+  suffixStart(index: number): number {
+    const markerAt = this.entryStart(index);
+    return markerAt + markerBytes(readSuffixLength(this.bytes, markerAt));
+  }
+
+  /** Also where the key's suffix ends. */
+  payloadStart(index: number): number {
+    const markerAt = this.entryStart(index);
+    const suffixLength = readSuffixLength(this.bytes, markerAt);
+    return markerAt + markerBytes(suffixLength) + suffixLength;
+  }
+
+  /** Whether the payload is a link to a value that is stored elsewhere. */
+  isExternal(index: number): boolean {
+    return readExternal(this.bytes, this.entryStart(index));
+  }
+
+  /** A copy of the whole key. */
+  key(index: number): Uint8Array {
+    const start = this.suffixStart(index);
+    const end = this.payloadStart(index);
+    const key = new Uint8Array(this.prefixLength + end - start);
+    copyBytes(this.bytes, PREFIX_AT, PREFIX_AT + this.prefixLength, key, 0);
+    copyBytes(this.bytes, start, end, key, this.prefixLength);
+    return key;
+  }
+
+  /** Puts the whole key in `out`, in place of what it held. */
+  keyInto<Out extends ByteWriter>(index: number, out: Out): Out {
+    out.reset().append(this.bytes, PREFIX_AT, PREFIX_AT + this.prefixLength);
+    return out.append(this.bytes, this.suffixStart(index), this.payloadStart(index));
+  }
+
+  /** A copy of the payload. */
+  payload(index: number): Uint8Array {
+    return copyOf(this.bytes, this.payloadStart(index), this.entryEnd(index));
+  }
+
+  childCount(index: number): number {
+    return readUint48(this.bytes, this.payloadStart(index));
+  }
+
+  /** The leaf entries under the children from `from` up to `to`. */
+  countBetween(from: number, to: number): number {
+    let sum = 0;
+    for (let index = from; index < to; index++) sum += this.childCount(index);
+    return sum;
+  }
+
+  hasChildAddress(index: number): boolean {
+    return readUint48(this.bytes, this.payloadStart(index) + CHILD_COUNT_BYTES) !== 0;
+  }
+
+  /** Absent while the child exists only in memory. */
+  childAddress(index: number): Address | undefined {
+    const start = this.payloadStart(index) + CHILD_COUNT_BYTES;
+    const address = readAddress(this.bytes, start, this.entryEnd(index));
+    return address.offset === 0 ? this.children[index]?.address : address;
+  }
+
+  /** The child under which `key` belongs. */
+  childIndex(key: ByteSpan, order: KeyOrder | undefined): number {
+    const index = order === undefined ? this.#searchBytes(key, 1) : this.#searchBy(order, key, 1);
+    return index >= 0 ? index : ~index - 1;
+  }
+
+  /** The index of `key` in a leaf or, if it is absent, the complement of where it would go. */
+  search(key: ByteSpan, order: KeyOrder | undefined): number {
+    return order === undefined ? this.#searchBytes(key, 0) : this.#searchBy(order, key, 0);
+  }
+
+  /** Zero if `key` starts with the node's prefix; otherwise it is below or above all keys here. */
+  comparePrefix(key: ByteSpan): number {
+    const { bytes, prefixLength } = this;
+    const keyBytes = key.bytes;
+    const shared = Math.min(prefixLength, key.length);
+    for (let at = 0; at < shared; at++) {
+      const difference = keyBytes[at] - bytes[PREFIX_AT + at];
+      if (difference !== 0) return difference;
+    }
+    return shared - prefixLength;
+  }
+
+  #searchBytes(key: ByteSpan, low: number): number {
+    const outside = this.comparePrefix(key);
+    if (outside !== 0) return outside < 0 ? ~low : ~this.count;
+
+    const { bytes } = this;
+    const head = headOf(key.bytes, this.prefixLength, key.length);
+    const slotsAt = this.slotAt(0);
+    let high = this.count - 1;
+    while (low <= high) {
+      const middle = (low + high) >> 1;
+      const difference =
+        head - readHead(bytes, slotsAt + middle * SLOT_BYTES) || this.#compareSuffix(key, middle);
+      if (difference === 0) return middle;
+      if (difference > 0) low = middle + 1;
+      else high = middle - 1;
+    }
+    return ~low;
+  }
+
+  #compareSuffix(key: ByteSpan, index: number): number {
+    const { bytes, prefixLength } = this;
+    const keyBytes = key.bytes;
+    const markerAt = this.entryStart(index);
+    const storedLength = readSuffixLength(bytes, markerAt);
+    const start = markerAt + markerBytes(storedLength);
+    const soughtLength = key.length - prefixLength;
+    const shared = Math.min(storedLength, soughtLength);
+    // The heads were equal, so the comparison starts behind them.
+    for (let at = HEAD_BYTES; at < shared; at++) {
+      const difference = keyBytes[prefixLength + at] - bytes[start + at];
+      if (difference !== 0) return difference;
+    }
+    return soughtLength - storedLength;
+  }
+
+  #searchBy(order: KeyOrder, key: ByteSpan, low: number): number {
+    const sought = copyOf(key.bytes, 0, key.length);
+    let high = this.count - 1;
+    while (low <= high) {
+      const middle = (low + high) >> 1;
+      const difference = order(sought, this.key(middle));
+      if (difference === 0) return middle;
+      if (difference > 0) low = middle + 1;
+      else high = middle - 1;
+    }
+    return ~low;
+  }
+}
