@@ -8,13 +8,14 @@ const CHUNK_BYTES = 256 * 1024;
  * be short or missing, and what it lacks reads as zeros, so a small device takes little room.
  */
 export class MemoryDevice implements Device {
-  readonly name: string = 'memory';
+  readonly name: string;
   readonly #chunks: Map<number, Uint8Array> = new Map();
   #sizeBytes: number = 0;
   #closed: boolean = false;
 
   /** Copies `initial`. */
-  constructor(initial?: Uint8Array) {
+  constructor(initial?: Uint8Array, name: string = 'memory') {
+    this.name = name;
     if (initial !== undefined) this.write(initial, 0);
   }
 

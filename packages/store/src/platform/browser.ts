@@ -3,7 +3,7 @@ import { deflateSync, inflateSync } from 'fflate';
 import type { Device } from '../devices/device';
 import { MemoryDevice } from '../devices/memory-device';
 import { inflateExactly } from './inflate-exactly';
-import type { Platform } from './platform';
+import type { AsyncContext, Platform } from './platform';
 
 const CRC_POLYNOMIAL = 0xedb88320;
 /** The most that `getRandomValues` gives at once. */
@@ -42,6 +42,22 @@ function inflate(bytes: Uint8Array, sizeBytes: number): Uint8Array {
   );
 }
 
+function asyncContext<T>(): AsyncContext<T> {
+  const values: T[] = [];
+  return {
+    run<R>(value: T, work: () => R): R {
+      values.push(value);
+      try {
+        return work();
+      } finally {
+        values.pop();
+      }
+    },
+    current: (): T | undefined => values.at(-1),
+    stop(): void {},
+  };
+}
+
 function noFiles(path: string): never {
   throw invalid(`Cannot use the file ${path} in a browser; call open() or open(bytes) instead`);
 }
@@ -51,11 +67,13 @@ export const platform: Platform = {
   randomBytes,
   sleep,
   warn: (message: string): void => console.warn(`Treering: ${message}`),
+  asyncContext,
   deflate: (bytes: Uint8Array): Uint8Array => deflateSync(bytes),
   inflate,
   createCipher(): never {
     throw invalid('Encryption needs Node; in a browser, leave out the password or key');
   },
+  resolvePath: noFiles,
   openFile: noFiles,
   stageFile: noFiles,
   removeFile: noFiles,

@@ -1,9 +1,11 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { crc32, randomBytes, sleep } from '../devices/system';
 import { createCipher } from './cipher';
 import { inflateExactly } from './inflate-exactly';
 import { openFile, removeFile } from './open-file';
-import type { Platform } from './platform';
+import { locate } from './paths';
+import type { AsyncContext, Platform } from './platform';
 import { scratchDevice, stageFile } from './temporary-files';
 
 /** A plain array that keeps no larger buffer alive, as a slice of Node's pool would. */
@@ -20,14 +22,25 @@ function inflate(bytes: Uint8Array, sizeBytes: number): Uint8Array {
   );
 }
 
+function asyncContext<T>(): AsyncContext<T> {
+  const storage = new AsyncLocalStorage<T>();
+  return {
+    run: <R>(value: T, work: () => R): R => storage.run(value, work),
+    current: (): T | undefined => storage.getStore(),
+    stop: (): void => storage.disable(),
+  };
+}
+
 export const platform: Platform = {
   crc32,
   randomBytes,
   sleep,
   warn: (message: string): void => process.emitWarning(message, 'TreeringWarning'),
+  asyncContext,
   deflate: (bytes: Uint8Array): Uint8Array => detach(deflateRawSync(bytes)),
   inflate,
   createCipher,
+  resolvePath: (path: string): string => locate(path).realPath,
   openFile,
   stageFile,
   removeFile,

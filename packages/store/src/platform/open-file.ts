@@ -30,17 +30,20 @@ export function openFile(
   } catch (error) {
     throw openError(path, creating ? 'create' : readOnly ? 'read' : 'write', error);
   }
+  let background = descriptor;
   try {
     const opened = fstatSync(descriptor);
     checkRegular(path, opened);
     // Whoever created an empty file may have died before making its name durable.
     if (!readOnly && opened.size === 0) syncFolderOf(realPath);
+    if (!readOnly) background = openSync(realPath, flags & ~constants.O_CREAT);
+    if (fstatSync(background).ino !== opened.ino) throw new Error('it was replaced just now');
     return {
-      device: new FileDevice(path, nodeFile(descriptor)),
+      device: new FileDevice(path, nodeFile(descriptor, background)),
       peers: new FilePeers({ name: path, realPath, descriptor, readOnly }, loadLocks),
     };
   } catch (error) {
-    attempt(() => closeSync(descriptor));
+    attempt(() => nodeFile(descriptor, background).close());
     throw error instanceof TreeringError ? error : ioError(`open ${path}`, error);
   }
 }

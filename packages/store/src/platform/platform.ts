@@ -31,6 +31,14 @@ export interface OpenedFile {
   readonly peers: Peers;
 }
 
+/** A value that follows a call through its awaits. A browser keeps it only until the first. */
+export interface AsyncContext<T> {
+  run<R>(value: T, work: () => R): R;
+  current(): T | undefined;
+  /** Ends the tracking until the next `run`, as it slows every promise in the process. */
+  stop(): void;
+}
+
 /** Everything that differs between Node and a browser. What a browser lacks throws `INVALID`. */
 export interface Platform {
   /** The CRC-32 of zlib, continued from `seed`. */
@@ -39,6 +47,7 @@ export interface Platform {
   /** Blocks the thread. */
   sleep(ms: number): void;
   warn(message: string): void;
+  asyncContext<T>(): AsyncContext<T>;
 
   /** Raw DEFLATE. */
   deflate(bytes: Uint8Array): Uint8Array;
@@ -47,6 +56,8 @@ export interface Platform {
   /** With a stored `keyInfo`, a secret that does not match throws `WRONG_KEY`. Without, a new salt. */
   createCipher(secret: Secret, keyInfo?: Uint8Array): Cipher;
 
+  /** An absolute path, which a later change of the working folder leaves alone. */
+  resolvePath(path: string): string;
   /** Close the peers first, then the device. Leaves nothing beside the file until the peers are used. */
   openFile(path: string, options: OpenFileOptions): OpenedFile;
   /** A new file beside `path` that takes its place atomically and durably, or leaves no trace. */

@@ -1,0 +1,82 @@
+import { Editor } from '@treering/core';
+import { type Header, newNonce } from '../records/header';
+import { rootOf } from '../records/root';
+import { History } from '../revisions/history';
+import type { PinSurvey } from '../sharing/pins';
+import { CopiedPages } from '../space/copied-pages';
+import type { FreeList } from '../space/free-list';
+import { type Ledger, reclaim } from '../space/reclaim';
+import { type DraftContext, PageDraft } from './page-draft';
+import type { StoreTransaction } from './store-transaction';
+
+/**
+ * The next commit's free list, copied-pages tree and revision tree. What is reclaimed here does not
+ * depend on the user's changes, so it outlives a rollback and waits for a transaction that commits.
+ */
+export class Bookkeeping implements Ledger {
+  readonly base: Header;
+  readonly freeList: FreeList;
+  readonly copiedPages: CopiedPages;
+  readonly history: History;
+  readonly editor: Editor;
+  readonly context: DraftContext;
+  readonly #draft: PageDraft;
+
+  constructor(context: DraftContext, base: Header) {
+    this.context = context;
+    this.base = base;
+    this.freeList = context.freeList;
+    this.copiedPages = new CopiedPages(context.nodes.tree(base.copiedPages));
+    this.history = new History(context.nodes, base.history);
+    this.#draft = new PageDraft(context, base.sequence + 1, true);
+    this.editor = new Editor(this.#draft);
+  }
+
+  reclaim(pins: PinSurvey): void {
+    reclaim(this, this.base.sequence, pins);
+  }
+
+  /** Writes every record of a commit, and returns the header that would make it the latest. */
+  store(transaction: StoreTransaction, syncedSequence: number): Header {
+    const { base, freeList, copiedPages, history } = this;
+    const sequence = base.sequence + 1;
+    const isNewRevision = !transaction.isUpkeep && transaction.changesData;
+    const revision = base.revision + Number(isNewRevision);
+
+    const catalog = transaction.storeCatalog(revision);
+    this.#updateHistory(transaction, isNewRevision);
+    this.#draft.store([history.tree, copiedPages.tree]);
+    const replaced = transaction.draft.replaced.concat(this.#draft.replaced);
+    const freeListLast = freeList.write(this.context.out, sequence, replaced, transaction.isUpkeep);
+    this.context.out.flush();
+
+    return {
+      sequence,
+      revision,
+      timeMs: isNewRevision ? Date.now() : base.timeMs,
+      catalog,
+      syncedSequence,
+      nonce: newNonce(),
+      clean: false,
+      pageBytes: base.pageBytes,
+      endPage: freeList.pages.endPage,
+      keepRevisions: transaction.keepRevisions,
+      keyInfo: base.keyInfo,
+      freeListFirstPage: freeList.firstPage,
+      freeListLast,
+      history: rootOf(history.tree),
+      copiedPages: rootOf(copiedPages.tree),
+    };
+  }
+
+  #updateHistory({ tags, keepRevisions }: StoreTransaction, isNewRevision: boolean): void {
+    const { history, copiedPages, editor } = this;
+    if (isNewRevision && keepRevisions > 0) history.keep(editor, this.base);
+    history.keepOnly(editor, keepRevisions);
+    for (const [name, root] of tags) history.tag(editor, name, root);
+    // Their pages are not freed yet: the header that still names them is the one on disk.
+    for (const holder of history.dropped) {
+      if (copiedPages.holds(holder)) copiedPages.watch(editor, holder);
+    }
+  }
+}

@@ -1,0 +1,92 @@
+import type { Device } from '../devices/device';
+import { firstDataPage, HEADER_AREA_BYTES } from '../records/geometry';
+import type { Header } from '../records/header';
+import type { HeaderSlots } from '../records/header-slots';
+import type { NodeStore } from '../records/node-store';
+import type { RecordWriter } from '../records/record-writer';
+import { rewriteUnsynced, type Verdict } from './recovery';
+
+/**
+ * The order of header writes and syncs, on which every promise about crashes rests. One slot holds
+ * the last synced commit and is never written; commits go to the other until a sync swaps the roles.
+ */
+export class DurableHeaders {
+  latest: Header;
+  synced: Header;
+  #syncedSlot: number;
+  readonly #device: Device;
+  readonly #slots: HeaderSlots;
+
+  private constructor(device: Device, slots: HeaderSlots, header: Header, slot: number) {
+    this.#device = device;
+    this.#slots = slots;
+    this.latest = this.synced = header;
+    this.#syncedSlot = slot;
+  }
+
+  /** A header is written before its sync and cannot say that it is durable, so this makes sure. */
+  static takeOver(
+    nodes: NodeStore,
+    out: RecordWriter,
+    slots: HeaderSlots,
+    { chosen: { header, index }, rejected, recovery }: Verdict,
+  ): DurableHeaders {
+    const { device } = nodes.records;
+    // Where a later header was rejected, that header vouches for this one's records.
+    if (rejected === undefined) rewriteUnsynced(nodes, out, header);
+    slots.write(index, header);
+    device.sync();
+    // This tells a writer that takes turns with us that its idea of the synced slot is out of date.
+    slots.write(1 - index, header);
+    // A rejected commit must be gone for good before its number and its pages are used again.
+    if (rejected !== undefined || recovery?.damagedHeader) device.sync();
+    return new DurableHeaders(device, slots, header, index);
+  }
+
+  get isSynced(): boolean {
+    return this.synced === this.latest;
+  }
+
+  write(header: Header): void {
+    this.#slots.write(1 - this.#syncedSlot, header);
+    this.latest = header;
+  }
+
+  sync(): void {
+    if (this.isSynced) return;
+    this.#device.sync();
+    this.#markSynced();
+  }
+
+  /** Until it ends, a `sync` must come before any `write`; it then overtakes this one. */
+  async syncAsync(): Promise<void> {
+    const header = this.latest;
+    if (this.isSynced) return;
+    await this.#device.syncAsync();
+    if (this.latest === header && !this.isSynced) this.#markSynced();
+  }
+
+  /** Puts the latest commit in both slots with the clean mark, and cuts off the free end. */
+  markClean(): void {
+    this.sync();
+    if (!this.latest.clean) {
+      const clean = { ...this.latest, clean: true };
+      // One slot at a time, so that a crash always leaves the other whole.
+      for (let round = 0; round < 2; round++) {
+        this.write(clean);
+        this.#device.sync();
+        this.#markSynced();
+      }
+    }
+    // Only now can no recovery go back to a header with a later end.
+    const { endPage, pageBytes } = this.latest;
+    const isEmpty = endPage === firstDataPage(pageBytes);
+    const endBytes = isEmpty ? HEADER_AREA_BYTES : endPage * pageBytes;
+    if (this.#device.size() > endBytes) this.#device.truncate(endBytes);
+  }
+
+  #markSynced(): void {
+    this.synced = this.latest;
+    this.#syncedSlot = 1 - this.#syncedSlot;
+  }
+}

@@ -1,0 +1,73 @@
+import { TreeringError } from '@treering/core';
+import type { Device } from '../devices/device';
+
+/**
+ * Refuses all writing after one write or sync has failed. What the disk holds is then unknown, and
+ * a later sync could succeed without the pages that the failed one dropped. Reading goes on.
+ */
+export class FailStopDevice implements Device {
+  readonly name: string;
+  readonly #device: Device;
+  #failure: { cause: unknown } | undefined = undefined;
+
+  constructor(device: Device) {
+    this.#device = device;
+    this.name = device.name;
+  }
+
+  get hasFailed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  requireHealthy(): void {
+    if (this.#failure === undefined) return;
+    const message = `an earlier write to ${this.name} failed; close and reopen it to write again`;
+    throw new TreeringError('IO', message, this.#failure);
+  }
+
+  read(target: Uint8Array, offset: number): number {
+    return this.#device.read(target, offset);
+  }
+
+  write(source: Uint8Array, offset: number): void {
+    this.#guard((): void => this.#device.write(source, offset));
+  }
+
+  sync(): void {
+    this.#guard((): void => this.#device.sync());
+  }
+
+  async syncAsync(): Promise<void> {
+    this.requireHealthy();
+    try {
+      await this.#device.syncAsync();
+    } catch (error) {
+      this.#failure ??= { cause: error };
+      throw error;
+    }
+    // Another sync may have failed meanwhile, and taken the report of our pages with it.
+    this.requireHealthy();
+  }
+
+  size(): number {
+    return this.#device.size();
+  }
+
+  truncate(sizeBytes: number): void {
+    this.#guard((): void => this.#device.truncate(sizeBytes));
+  }
+
+  close(): void {
+    this.#device.close();
+  }
+
+  #guard(change: () => void): void {
+    this.requireHealthy();
+    try {
+      change();
+    } catch (error) {
+      this.#failure = { cause: error };
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,263 @@
+import {
+  type Address,
+  type ByteSpan,
+  type Draft,
+  isChildLevel,
+  Node,
+  type Payload,
+  peekChild,
+  setChildAddress,
+  type Tree,
+} from '@treering/core';
+import { Cache } from '../records/cache';
+import type { Extent } from '../records/geometry';
+import {
+  chunkBytes,
+  chunksOf,
+  encodeChunkList,
+  inlineLimit,
+  linkAt,
+  linkPayload,
+} from '../records/large-values';
+import type { NodeStore } from '../records/node-store';
+import type { RecordWriter } from '../records/record-writer';
+import type { Replaced } from '../space/commit-record';
+import type { FreeList } from '../space/free-list';
+import { PageSet } from '../space/page-set';
+
+export interface DraftContext {
+  readonly nodes: NodeStore;
+  readonly out: RecordWriter;
+  readonly freeList: FreeList;
+  /** Whether a snapshot of this handle may still want the nodes that a commit replaces. */
+  readonly hasReaders: () => boolean;
+}
+
+/** What a transaction, or one savepoint in it, has done to the file's pages. */
+class Layer {
+  /** Nodes of this epoch or a later one were made in this layer. */
+  readonly epoch: number;
+  readonly written: PageSet = new PageSet();
+  /** What it replaced of the layers below it, and of the committed state. */
+  readonly replacedPages: Replaced[] = [];
+  readonly replacedNodes: Node[] = [];
+
+  constructor(epoch: number) {
+    this.epoch = epoch;
+  }
+}
+
+/** A draft whose nodes and values end up in the file's pages. */
+export class PageDraft implements Draft {
+  readonly revision: number;
+  readonly nodeBytes: number;
+  readonly addressBytes: number;
+  openEdits: number = 0;
+  /** The memory of the nodes made since they were last stored. */
+  unstoredBytes: number = 0;
+  readonly #context: DraftContext;
+  readonly #isBookkeeping: boolean;
+  readonly #inlineLimit: number;
+  readonly #layers: Layer[] = [new Layer(0)];
+  #top: Layer = this.#layers[0];
+  #epoch: number = 0;
+
+  constructor(context: DraftContext, sequence: number, isBookkeeping: boolean) {
+    const { records } = context.nodes;
+    this.#context = context;
+    this.#isBookkeeping = isBookkeeping;
+    this.#inlineLimit = inlineLimit(records);
+    this.revision = sequence;
+    this.nodeBytes = records.capacity(1);
+    this.addressBytes = records.addressBytes;
+  }
+
+  /** The committed pages that the draft has replaced. No savepoint may be open. */
+  get replaced(): Replaced[] {
+    return this.#layers[0].replacedPages;
+  }
+
+  allocate(sizeBytes: number): Node {
+    const node = new Node(this.#context.nodes.cache.frame(sizeBytes));
+    node.epoch = this.#epoch;
+    this.unstoredBytes += Cache.weigh(node);
+    return node;
+  }
+
+  owns(node: Node): boolean {
+    return node.address === undefined && node.epoch >= this.#top.epoch;
+  }
+
+  retire(node: Node): void {
+    if (node.address !== undefined) this.retireRecord(node.address);
+    // A rollback to the savepoint would bring this node back.
+    else if (!this.owns(node)) this.#top.replacedNodes.push(node);
+    else {
+      this.unstoredBytes = Math.max(this.unstoredBytes - Cache.weigh(node), 0);
+      this.#context.nodes.cache.recycle(node);
+    }
+  }
+
+  retireSubtree(node: Node, parentLevel?: number): void {
+    const { nodes } = this.#context;
+    const { address } = node;
+    if (address !== undefined && !address.hasLinks) return this.retireRecord(address);
+    // A private copy, so that a subtree larger than the cache does not pass through it.
+    const loaded = address === undefined ? node : nodes.read(address);
+    if (address && parentLevel !== undefined && !isChildLevel(parentLevel, loaded.level)) {
+      throw nodes.damage(address, `level ${loaded.level} cannot be under ${parentLevel}`);
+    }
+    if (address && loaded.total !== node.total) {
+      throw nodes.damage(address, `it holds ${loaded.total} entries instead of ${node.total}`);
+    }
+    for (let index = 0; index < loaded.count; index++) {
+      if (!loaded.isLeaf) this.retireSubtree(peekChild(loaded, index), loaded.level);
+      else if (loaded.isExternal(index)) this.retireValue(loaded, index);
+    }
+    if (loaded !== node) nodes.cache.recycle(loaded);
+    this.retire(node);
+  }
+
+  retireValue(leaf: Node, index: number): void {
+    const { records } = this.#context.nodes;
+    const link = linkAt(records, leaf, index);
+    if (link.address.hasLinks) {
+      for (const chunk of chunksOf(records, link)) this.retireRecord(chunk.address);
+    }
+    this.retireRecord(link.address);
+  }
+
+  retireRecord(address: Address): void {
+    const { nodes, hasReaders } = this.#context;
+    const { birth } = address;
+    for (const { page, count } of nodes.records.extents(address)) {
+      this.#retirePages({ page, count, birth, isBookkeeping: this.#isBookkeeping });
+    }
+    if (birth === this.revision || !hasReaders()) nodes.cache.evict(nodes.records.pageOf(address));
+  }
+
+  /** What a leaf keeps for `value`: the value itself or, once it is written out, a link to it. */
+  payloadFor(value: ByteSpan): Payload {
+    const { bytes, length } = value;
+    if (length <= this.#inlineLimit) return { bytes, length, external: false };
+    const fullBytes = chunkBytes(this.#context.nodes.records);
+    const chunks: Address[] = [];
+    for (let at = 0; at < length; at += fullBytes) {
+      chunks.push(this.writeRecord(bytes.subarray(at, Math.min(at + fullBytes, length)), false));
+    }
+    return this.payloadForChunks(chunks, length);
+  }
+
+  /** Every chunk but the last must be `chunkBytes` long. */
+  payloadForChunks(chunks: readonly Address[], sizeBytes: number): Payload {
+    const { records } = this.#context.nodes;
+    const address =
+      chunks.length === 1 ? chunks[0] : this.writeRecord(encodeChunkList(records, chunks), true);
+    return linkPayload(records, { sizeBytes, address });
+  }
+
+  /** Writes a record that is not a node. Whatever links to it must later retire it. */
+  writeRecord(bytes: Uint8Array, hasLinks: boolean): Address {
+    const { nodes, out, freeList } = this.#context;
+    freeList.allocator.plan(nodes.records.pagesFor(bytes.length));
+    const address = this.#write(bytes, hasLinks, this.#top);
+    out.flush();
+    return address;
+  }
+
+  /**
+   * Writes the unstored nodes of these trees, lowest level first, since a parent holds its children's
+   * checksums. That also keeps the branches, which the next commits replace, together in the file.
+   * The caller plans the allocation before, and flushes after.
+   */
+  store(trees: Iterable<Pick<Tree, 'root'>>): void {
+    const levels: Node[][] = [];
+    const collect = (node: Node | undefined): void => {
+      if (node === undefined || node.address !== undefined) return;
+      (levels[node.level] ??= []).push(node);
+      for (let index = 0; index < node.children.length; index++) {
+        if (!node.hasChildAddress(index)) collect(node.children[index]);
+      }
+    };
+    for (const { root } of trees) collect(root);
+    levels.forEach((level: Node[]): void => level.forEach((node: Node) => this.#storeNode(node)));
+    this.unstoredBytes = 0;
+  }
+
+  beginLayer(): void {
+    this.#top = new Layer(++this.#epoch);
+    this.#layers.push(this.#top);
+  }
+
+  /** Makes the savepoint's work part of the layer below, which may now reuse what it replaced. */
+  mergeLayer(): void {
+    const layer = this.#popLayer();
+    for (const page of layer.written) this.#top.written.add(page);
+    for (const pages of layer.replacedPages) this.#retirePages(pages);
+    for (const node of layer.replacedNodes) this.retire(node);
+  }
+
+  dropLayer(): void {
+    this.#freeWritten(this.#popLayer());
+  }
+
+  /** Gives back every page that the draft took. */
+  abandon(): void {
+    this.#context.out.discard();
+    for (const layer of this.#layers.splice(0)) this.#freeWritten(layer);
+  }
+
+  #popLayer(): Layer {
+    const layer = this.#top;
+    this.#layers.pop();
+    this.#top = this.#layers[this.#layers.length - 1];
+    return layer;
+  }
+
+  #freeWritten(layer: Layer): void {
+    for (const page of layer.written) {
+      this.#context.nodes.cache.evict(page);
+      this.#context.freeList.pages.free(page);
+    }
+  }
+
+  /** Pages that the top layer wrote itself were never visible to anyone, and are free at once. */
+  #retirePages(pages: Replaced): void {
+    const { written, replacedPages } = this.#top;
+    if (pages.birth !== this.revision || !written.has(pages.page)) replacedPages.push(pages);
+    else this.#freeNow(pages, written);
+  }
+
+  #freeNow(pages: Extent, written: PageSet): void {
+    for (let index = 0; index < pages.count; index++) written.delete(pages.page + index);
+    this.#context.freeList.pages.freeExtent(pages);
+  }
+
+  #storeNode(node: Node): void {
+    const { nodes } = this.#context;
+    let hasLinks = !node.isLeaf;
+    for (let index = 0; index < node.count; index++) {
+      if (node.isLeaf) hasLinks ||= node.isExternal(index);
+      else if (!node.hasChildAddress(index)) linkStoredChild(node, index);
+    }
+    // A node outlives the savepoints opened after it was made, and so must its pages.
+    const layer = this.#layers.findLast(({ epoch }: Layer) => epoch <= node.epoch) ?? this.#top;
+    node.address = this.#write(node.bytes.subarray(0, node.sizeBytes), hasLinks, layer);
+    nodes.cache.put(nodes.records.pageOf(node.address), node);
+  }
+
+  #write(bytes: Uint8Array, hasLinks: boolean, layer: Layer): Address {
+    const { nodes, out, freeList } = this.#context;
+    const pages = freeList.allocator.take(nodes.records.pagesFor(bytes.length));
+    for (const page of pages) layer.written.add(page);
+    return out.write(bytes, pages, this.revision, hasLinks);
+  }
+}
+
+function linkStoredChild(branch: Node, index: number): void {
+  const child = branch.children[index];
+  if (child?.address === undefined) throw new Error('a branch was stored before its child');
+  setChildAddress(branch, index, child.address);
+  if (child.released) branch.children[index] = undefined;
+  else child.parent = branch;
+}

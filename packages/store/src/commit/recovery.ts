@@ -1,0 +1,98 @@
+import { type Address, copyOf, corrupt, hasCode } from '@treering/core';
+import { firstDataPage } from '../records/geometry';
+import type { Header } from '../records/header';
+import type { Slot } from '../records/header-slots';
+import type { NodeStore } from '../records/node-store';
+import type { RecordWriter } from '../records/record-writer';
+import { PageSet } from '../space/page-set';
+import { type RecordVisitor, RecordWalk } from './record-walk';
+
+/** What opening found in a file that was not closed cleanly. */
+export interface Recovery {
+  /** The revision that the database opened at. */
+  readonly revision: number;
+  /** A later commit that had not reached the disk whole and was given up, by its revision. */
+  readonly lostRevision: number | undefined;
+  /** Whether one of the two headers was unreadable. It may have been that of a later commit. */
+  readonly damagedHeader: boolean;
+  /** How many records were read to be sure of the result. */
+  readonly verifiedRecords: number;
+}
+
+export interface Verdict {
+  readonly chosen: Slot;
+  /** A newer header whose commit is not whole. */
+  readonly rejected: Slot | undefined;
+  /** Absent after a clean close. */
+  readonly recovery: Recovery | undefined;
+}
+
+/** Picks the newest of the sound slots whose commit is whole. It writes nothing. */
+export function chooseHeader(nodes: NodeStore, slots: readonly Slot[]): Verdict {
+  const { records } = nodes;
+  const [newest, older] = slots;
+  const readBefore = records.recordsRead;
+  let chosen = newest;
+  try {
+    requireLength(nodes, newest.header);
+    walkUnsynced(nodes, newest.header, {});
+  } catch (error) {
+    // After a clean close nothing was in flight: this is damage, and stepping back would hide it.
+    const canStepBack = !newest.header.clean && older?.header.sequence < newest.header.sequence;
+    if (!hasCode(error, 'CORRUPT') || !canStepBack) throw error;
+    // A commit never overwrites the slot of the last synced one, so this needs no verifying.
+    requireLength(nodes, older.header);
+    chosen = older;
+  }
+  const rejected = chosen === newest ? undefined : newest;
+  const recovery: Recovery = {
+    revision: chosen.header.revision,
+    lostRevision: rejected?.header.revision,
+    damagedHeader: slots.length < 2,
+    verifiedRecords: records.recordsRead - readBefore,
+  };
+  const isClean = newest.header.clean && slots.length === 2;
+  return { chosen, rejected, recovery: isClean ? undefined : recovery };
+}
+
+/**
+ * Writes again, unchanged, every record of a commit that may not be durable. After a failed sync
+ * the system can hold such pages in its cache as clean, and no later sync would write them.
+ */
+export function rewriteUnsynced(nodes: NodeStore, out: RecordWriter, header: Header): void {
+  const pending: [number, Uint8Array][] = [];
+  try {
+    walkUnsynced(nodes, header, {
+      page: (page: number, bytes: Uint8Array): void => void pending.push([page, copyOf(bytes)]),
+      checked(): void {
+        for (const [page, bytes] of pending.splice(0)) out.writePage(page, bytes);
+      },
+    });
+    out.flush();
+  } finally {
+    out.discard();
+  }
+}
+
+/** No record is older than those it links to, so the walk stops wherever it meets a synced one. */
+function walkUnsynced(
+  nodes: NodeStore,
+  header: Header,
+  visitor: Omit<RecordVisitor, 'enter'>,
+): void {
+  if (header.clean) return;
+  // Kept revisions share records with each other.
+  const seen = new PageSet();
+  const enter = (address: Address): boolean =>
+    address.birth > header.syncedSequence && seen.add(nodes.records.pageOf(address));
+  new RecordWalk(nodes, { ...visitor, enter }).header(header);
+}
+
+function requireLength({ records: { device } }: NodeStore, header: Header): void {
+  const expectedBytes = header.endPage * header.pageBytes;
+  if (header.endPage === firstDataPage(header.pageBytes) || device.size() >= expectedBytes) return;
+  throw corrupt(
+    `${device.name} has been cut short: it has ${device.size()} of ${expectedBytes} bytes. ` +
+      'Restore a backup, or copy what is left with `treering salvage`',
+  );
+}

@@ -1,0 +1,219 @@
+import { TreeringError } from '@treering/core';
+import { type Header, isSameCommit } from '../records/header';
+import { HeaderSlots } from '../records/header-slots';
+import type { NodeStore } from '../records/node-store';
+import { RecordWriter } from '../records/record-writer';
+import type { Peers } from '../sharing/peers';
+import type { Pins } from '../sharing/pins';
+import { FreeList } from '../space/free-list';
+import { Bookkeeping } from './bookkeeping';
+import { DurableHeaders } from './durable-headers';
+import type { FailStopDevice } from './fail-stop-device';
+import { chooseHeader, type Verdict } from './recovery';
+import { StoreTransaction } from './store-transaction';
+
+export interface WriterContext {
+  readonly device: FailStopDevice;
+  readonly nodes: NodeStore;
+  readonly peers: Peers;
+  readonly pins: Pins;
+  /** Whether the lock is taken for each transaction, and not for the handle's life. */
+  readonly takesTurns: boolean;
+  readonly lockTimeoutMs: number;
+  /** Shows a commit to this handle's readers. */
+  readonly publish: (header: Header) => void;
+}
+
+/** When a commit is synced: before it returns, by `syncAsync` next, or at some later time. */
+export type SyncMode = 'now' | 'async' | 'later';
+
+export function lockedError(name: string): TreeringError {
+  return new TreeringError(
+    'LOCKED',
+    `another handle is writing to ${name}. Close it, wait longer with lockTimeoutMs, ` +
+      "open with readOnly: true, or give every writer writers: 'many'",
+  );
+}
+
+/** Begins, commits and rolls back transactions, one at a time. */
+export class Writer {
+  readonly #context: WriterContext;
+  readonly #slots: HeaderSlots;
+  readonly #out: RecordWriter;
+  /** Absent until this handle has taken over the file, and again once another has written to it. */
+  #headers: DurableHeaders | undefined = undefined;
+  #bookkeeping: Bookkeeping | undefined = undefined;
+  #transaction: StoreTransaction | undefined = undefined;
+  #syncsInFlight: number = 0;
+  #hasLock: boolean;
+
+  /** A writer that does not take turns must hold the lock already. */
+  constructor(context: WriterContext) {
+    const { records } = context.nodes;
+    this.#context = context;
+    this.#slots = new HeaderSlots(context.device, records.cipher);
+    this.#out = new RecordWriter(records);
+    this.#hasLock = !context.takesTurns;
+  }
+
+  get transaction(): StoreTransaction | undefined {
+    return this.#transaction;
+  }
+
+  /** The writer's own free list, while a transaction is open. */
+  get freeList(): FreeList | undefined {
+    return this.#transaction && this.#bookkeeping?.freeList;
+  }
+
+  /** Makes the commit that recovery chose durable. The caller holds the lock. */
+  takeOver(verdict: Verdict): DurableHeaders {
+    const { nodes, publish } = this.#context;
+    this.#headers = undefined;
+    this.#headers = DurableHeaders.takeOver(nodes, this.#out, this.#slots, verdict);
+    publish(this.#headers.latest);
+    return this.#headers;
+  }
+
+  tryLock(timeoutMs: number): boolean {
+    this.#context.device.requireHealthy();
+    return (this.#hasLock ||= this.#context.peers.lockWriter(timeoutMs));
+  }
+
+  begin(): StoreTransaction {
+    try {
+      const headers = this.#takeTurn();
+      const bookkeeping = this.#bookkeepingFor(headers.latest);
+      // If reclaiming fails halfway, the next transaction reads everything afresh.
+      this.#bookkeeping = undefined;
+      bookkeeping.reclaim(this.#context.pins.survey(headers.synced, headers.latest));
+      bookkeeping.freeList.allocator.lowestFirst = false;
+      this.#bookkeeping = bookkeeping;
+      return (this.#transaction = new StoreTransaction(bookkeeping.context, headers.latest));
+    } finally {
+      this.#endTurn();
+    }
+  }
+
+  /** Says whether there was anything to commit. The transaction is over even if this throws. */
+  commit(mode: SyncMode): boolean {
+    const [transaction, bookkeeping, headers] = [
+      this.#transaction,
+      this.#bookkeeping,
+      this.#headers,
+    ];
+    if (!transaction || !bookkeeping || !headers) throw new Error('no transaction is open');
+    const { tags, isUpkeep, keepRevisions, base } = transaction;
+    if (!(
+      transaction.changesData ||
+      isUpkeep ||
+      tags.size > 0 ||
+      keepRevisions !== base.keepRevisions
+    )) {
+      this.rollback();
+      return false;
+    }
+    try {
+      this.#bookkeeping = undefined;
+      // Which slot is safe to write is not known while a sync is in flight, so overtake it.
+      if (this.#syncsInFlight > 0) headers.sync();
+      const header = bookkeeping.store(transaction, headers.synced.sequence);
+      // One sync covers records and header alike: if the header lands alone, recovery rejects it.
+      headers.write(header);
+      if (mode === 'now') headers.sync();
+      this.#bookkeeping = new Bookkeeping(bookkeeping.context, header);
+      this.#context.publish(header);
+      return true;
+    } finally {
+      this.#out.discard();
+      this.#endTransaction(mode === 'async' && this.#bookkeeping !== undefined);
+    }
+  }
+
+  rollback(): void {
+    try {
+      this.#transaction?.draft.abandon();
+    } finally {
+      this.#endTransaction(false);
+    }
+  }
+
+  /** Makes every commit of this handle durable. */
+  sync(): void {
+    if (this.#headers === undefined || this.#headers.isSynced) return;
+    try {
+      this.#takeTurn().sync();
+    } finally {
+      this.#endTurn();
+    }
+  }
+
+  /** Follows a commit in `async` mode, and keeps the lock until the sync is over. */
+  async syncAsync(): Promise<void> {
+    this.#syncsInFlight++;
+    try {
+      await this.#headers?.syncAsync();
+    } finally {
+      this.#syncsInFlight--;
+      this.#endTurn();
+    }
+  }
+
+  /** Syncs, marks the file as cleanly closed and cuts off its free end. Writing may go on after. */
+  markClean(): void {
+    try {
+      this.#takeTurn().markClean();
+    } finally {
+      this.#endTurn();
+    }
+  }
+
+  close(): void {
+    this.rollback();
+    const headers = this.#headers;
+    const { device } = this.#context;
+    try {
+      if (headers === undefined) return;
+      // The failure was reported when it happened, and recovery deals with what it left.
+      if (device.hasFailed) return;
+      if (this.tryLock(0)) this.markClean();
+      // Another writer has its turn and marks the file later; our commits only have to be durable.
+      else if (!headers.isSynced) device.sync();
+    } finally {
+      this.#headers = undefined;
+      this.#hasLock = false;
+    }
+  }
+
+  /** Takes the lock, and the file too if anyone else has written to it since our last turn. */
+  #takeTurn(): DurableHeaders {
+    const { device, nodes, takesTurns, lockTimeoutMs } = this.#context;
+    if (!this.tryLock(lockTimeoutMs)) throw lockedError(device.name);
+    if (this.#headers !== undefined && !takesTurns) return this.#headers;
+    if (this.#slots.refresh()) this.#headers = undefined;
+    return this.#headers ?? this.takeOver(chooseHeader(nodes, this.#slots.requireSound()));
+  }
+
+  #endTurn(): void {
+    const isBusy = this.#transaction !== undefined || this.#syncsInFlight > 0;
+    if (!this.#context.takesTurns || !this.#hasLock || isBusy) return;
+    this.#hasLock = false;
+    this.#context.peers.unlockWriter();
+  }
+
+  #endTransaction(keepsLock: boolean): void {
+    this.#transaction = undefined;
+    this.#context.nodes.cache.draftBytes = 0;
+    this.#context.nodes.trim();
+    if (!keepsLock) this.#endTurn();
+  }
+
+  #bookkeepingFor(latest: Header): Bookkeeping {
+    const known = this.#bookkeeping;
+    if (known !== undefined && isSameCommit(known.base, latest)) return known;
+    this.#bookkeeping = undefined;
+    const { nodes, pins } = this.#context;
+    const freeList = FreeList.read(nodes.records, latest, known?.freeList);
+    const hasReaders = (): boolean => !pins.isEmpty;
+    return new Bookkeeping({ nodes, out: this.#out, freeList, hasReaders }, latest);
+  }
+}

@@ -1,0 +1,67 @@
+import {
+  type Address,
+  hasCode,
+  MAX_NODE_BYTES,
+  Node,
+  type NodeSource,
+  parseNode,
+  Tree,
+  type TreeringError,
+} from '@treering/core';
+import { Cache } from './cache';
+import type { PageVisitor, RecordReader } from './record-reader';
+import type { Root } from './root';
+
+/** Stored nodes, through the cache. */
+export class NodeStore implements NodeSource {
+  readonly records: RecordReader;
+  readonly cache: Cache;
+
+  constructor(records: RecordReader, cacheBytes: number) {
+    this.records = records;
+    this.cache = new Cache(cacheBytes, records.capacity(1));
+  }
+
+  tree(root: Root | undefined): Tree {
+    return new Tree(this, root && Node.unloaded(root.address, root.count));
+  }
+
+  load(address: Address): Node {
+    const page = this.records.pageOf(address);
+    const cached = this.cache.get(page, address);
+    if (cached instanceof Node) return cached;
+    const node = this.read(address);
+    this.cache.put(page, node);
+    return node;
+  }
+
+  /**
+   * A node straight from the device. It is the caller's own, so it stays valid across a trim;
+   * `cache.recycle` takes its memory back when the caller is done.
+   */
+  read(address: Address, visit?: PageVisitor): Node {
+    const record = this.records.read(address, visit);
+    if (record.length > MAX_NODE_BYTES) throw this.damage(address, 'it is too long for a node');
+    const frame = this.cache.frame(record.length);
+    frame.set(record);
+    let node: Node;
+    try {
+      node = parseNode(frame, record.length, this.records.addressBytes);
+    } catch (error) {
+      throw hasCode(error, 'CORRUPT') ? this.damage(address, error.message) : error;
+    }
+    if (node.revision !== address.birth) {
+      throw this.damage(address, `it is of revision ${node.revision} instead of ${address.birth}`);
+    }
+    node.address = address;
+    return node;
+  }
+
+  trim(): void {
+    this.cache.trim();
+  }
+
+  damage(address: Address, problem: string): TreeringError {
+    return this.records.damage(address, problem);
+  }
+}

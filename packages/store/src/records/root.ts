@@ -1,0 +1,55 @@
+import {
+  type Address,
+  type ByteReader,
+  type ByteWriter,
+  readAddress,
+  type Tree,
+  writeAddress,
+} from '@treering/core';
+
+/** A reference to a stored tree. An empty tree has none. */
+export interface Root {
+  readonly address: Address;
+  readonly count: number;
+}
+
+/** The tree's nodes must all have been stored. */
+export function rootOf(tree: Tree): Root | undefined {
+  if (tree.root === undefined) return undefined;
+  if (tree.root.address === undefined)
+    throw new Error('a tree was referred to before it was stored');
+  return { address: tree.root.address, count: tree.size };
+}
+
+/** An absent address is all zeros. */
+export function appendAddress(
+  out: ByteWriter,
+  address: Address | undefined,
+  addressBytes: number,
+): ByteWriter {
+  const bytes = out.reserve(addressBytes);
+  if (address === undefined) bytes.fill(0, out.length, out.length + addressBytes);
+  else writeAddress(bytes, out.length, address);
+  out.length += addressBytes;
+  return out;
+}
+
+export function takeAddress(input: ByteReader, addressBytes: number): Address | undefined {
+  const address = readAddress(input.take(addressBytes), 0, addressBytes);
+  return address.offset === 0 ? undefined : address;
+}
+
+/** The same bytes as a branch keeps for a child. */
+export function appendRoot(
+  out: ByteWriter,
+  root: Root | undefined,
+  addressBytes: number,
+): ByteWriter {
+  return appendAddress(out.uint48(root?.count ?? 0), root?.address, addressBytes);
+}
+
+export function takeRoot(input: ByteReader, addressBytes: number): Root | undefined {
+  const count = input.uint48();
+  const address = takeAddress(input, addressBytes);
+  return address && { address, count };
+}

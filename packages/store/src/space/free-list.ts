@@ -1,0 +1,140 @@
+import { type Address, sameAddress } from '@treering/core';
+import { type Extent, extentsOf, firstDataPage } from '../records/geometry';
+import type { Header } from '../records/header';
+import type { PageVisitor, RecordReader } from '../records/record-reader';
+import type { RecordWriter } from '../records/record-writer';
+import { Allocator } from './allocator';
+import {
+  coalesce,
+  type CommitRecord,
+  decodeCommitRecord,
+  encodeCommitRecord,
+  type Replaced,
+} from './commit-record';
+import { PageMap } from './page-map';
+
+/** One record of the chain, and where it lies. */
+export interface ChainLink {
+  readonly address: Address;
+  readonly extents: readonly Extent[];
+}
+
+type StoredLink = ChainLink & CommitRecord;
+
+/** Estimates for when to write the list whole; they decide nothing else. */
+const BYTES_PER_EXTENT = 3;
+const WORDS_SCANNED_PER_PAGE = 2048;
+
+export function readCommitRecord(
+  records: RecordReader,
+  address: Address,
+  visit?: PageVisitor,
+): StoredLink {
+  const pages: number[] = [];
+  const bytes = records.read(address, (page: number, pageBytes: Uint8Array): void => {
+    pages.push(page);
+    visit?.(page, pageBytes);
+  });
+  const record = decodeCommitRecord(bytes, address.birth, records.addressBytes);
+  // Births fall along the chain, so it cannot circle.
+  if (record.previous !== undefined && record.previous.birth >= address.birth) {
+    throw records.damage(address, 'the free list leads forwards');
+  }
+  return { ...record, address, extents: extentsOf(pages) };
+}
+
+/**
+ * Which pages are free. On disk it is a chain of changes in ordinary copy-on-write records, so a
+ * commit neither rewrites all of it nor touches anything that an older header relies on.
+ */
+export class FreeList {
+  readonly pages: PageMap;
+  readonly allocator: Allocator;
+  /** Oldest first. */
+  chain: ChainLink[] = [];
+  /** What the newest commit replaced, until it is freed or moved to the copied-pages tree. */
+  replaced: readonly Replaced[] = [];
+  #chainPages: number = 0;
+  readonly #records: RecordReader;
+
+  constructor(records: RecordReader) {
+    this.#records = records;
+    this.pages = new PageMap(firstDataPage(records.pageBytes));
+    this.allocator = new Allocator(this.pages, records.pageBytes);
+  }
+
+  /** The list as of `header`. An `earlier` one is used up, and saves reading what it knows. */
+  static read(records: RecordReader, header: Header, earlier?: FreeList): FreeList {
+    // Pages past the end may have been in use in between, so a list that reaches there starts over.
+    const base = earlier && earlier.#undoToCheckpoint() <= header.endPage ? earlier : undefined;
+    const known = base?.chain.at(-1)?.address;
+    const links: StoredLink[] = [];
+    let next = header.freeListLast;
+    for (; next !== undefined && !sameAddress(next, known); next = links.at(-1)?.previous) {
+      links.push(readCommitRecord(records, next));
+    }
+    if (next !== undefined && links.length === 0) return FreeList.read(records, header);
+
+    const list = next !== undefined && base ? base : new FreeList(records);
+    list.replaced = links[0]?.replaced ?? [];
+    for (const link of links.reverse()) {
+      list.pages.apply(link, header.endPage);
+      list.pages.apply({ taken: link.extents, freed: [] }, header.endPage);
+      list.#append(link);
+    }
+    list.pages.checkpoint();
+    const agrees =
+      list.pages.endPage === header.endPage && list.firstPage === header.freeListFirstPage;
+    if (header.freeListLast !== undefined && !agrees) {
+      throw records.damage(header.freeListLast, 'the free list disagrees with the header');
+    }
+    return list;
+  }
+
+  get firstPage(): number {
+    return this.chain[0]?.extents[0].page ?? 0;
+  }
+
+  /** Writes a commit's record: last of all, as it must tell of every other page that was taken. */
+  write(out: RecordWriter, sequence: number, replaced: Replaced[], whole: boolean): Address {
+    const startsOver =
+      whole || this.chain.length === 0 || this.#chainPages >= 2 * this.#wholePages();
+    if (startsOver) {
+      for (const { address, extents } of this.chain) {
+        for (const { page, count } of extents) {
+          replaced.push({ page, count, birth: address.birth, isBookkeeping: true });
+        }
+      }
+      this.chain = [];
+      this.#chainPages = 0;
+    }
+    this.replaced = coalesce(replaced);
+    const { taken, freed } = startsOver ? this.pages.whole() : this.pages.sinceCheckpoint();
+    const record = { previous: this.chain.at(-1)?.address, taken, freed, replaced: this.replaced };
+    const bytes = encodeCommitRecord(record, sequence, this.#records.addressBytes);
+    const pages = this.allocator.take(this.#records.pagesFor(bytes.length));
+    const address = out.write(bytes, pages, sequence, true);
+    this.#append({ address, extents: extentsOf(pages) });
+    this.pages.checkpoint();
+    return address;
+  }
+
+  #append({ address, extents }: ChainLink): void {
+    this.chain.push({ address, extents });
+    for (const { count } of extents) this.#chainPages += count;
+  }
+
+  /** Writing the list whole once the chain is twice this long costs each commit a constant share. */
+  #wholePages(): number {
+    const { runCount, wordCount } = this.pages;
+    const pages = this.#records.pagesFor(runCount * BYTES_PER_EXTENT);
+    return Math.max(pages, wordCount / WORDS_SCANNED_PER_PAGE);
+  }
+
+  /** Forgets what was done since the last commit, and returns the end of the file as of then. */
+  #undoToCheckpoint(): number {
+    const { taken, freed } = this.pages.sinceCheckpoint();
+    this.pages.apply({ taken: freed, freed: taken }, Infinity);
+    return this.pages.endPage;
+  }
+}
