@@ -1,1 +1,15 @@
-export {};
+export { codecs, compareKeys, TreeringError } from '@treering/core';
+export type { Codec, ErrorCode, Key } from '@treering/core';
+export type { CollectionKind, Recovery } from '@treering/store';
+export type * from './api/collection';
+export type * from './api/copying';
+export type * from './api/database';
+export type * from './api/deque';
+export type * from './api/hashed';
+export type * from './api/history';
+export type * from './api/inspection';
+export type * from './api/map';
+export type * from './api/options';
+export type * from './api/table';
+export type * from './api/tree-set';
+export { open } from './open';

@@ -1,0 +1,136 @@
+import type { Key } from '@treering/core';
+import type { CollectionKind, Recovery } from '@treering/store';
+import type { CollectionOptions } from './collection';
+import type { BackupOptions, BackupResult, CompactOptions, CompactResult } from './copying';
+import type { Deque, DequeOptions, ReadonlyDeque } from './deque';
+import type {
+  HashMap,
+  HashMapOptions,
+  HashSet,
+  HashSetOptions,
+  ReadonlyHashMap,
+  ReadonlyHashSet,
+} from './hashed';
+import type { CommitListener, ReaderInfo, RevisionInfo, Watcher } from './history';
+import type { CheckResult, Stats } from './inspection';
+import type { ReadonlyTreeMap, TreeMap } from './map';
+import type { ReadonlyTable, Table, TableOptions } from './table';
+import type { ReadonlyTreeSet, TreeSet, TreeSetOptions } from './tree-set';
+
+export interface CollectionInfo {
+  readonly name: string;
+  readonly kind: CollectionKind;
+  readonly size: number;
+  /** The revision that last changed it. */
+  readonly revision: number;
+  /** The ids of its codecs. A set has no value codec, and a deque no key codec. */
+  readonly keyCodec: string | undefined;
+  readonly valueCodec: string | undefined;
+  readonly compress: boolean;
+}
+
+/** The collections of a database or a transaction. Asking for a missing one creates it. */
+export interface Collections {
+  /** A sorted map. */
+  tree<K = Key, V = unknown>(name: string, options?: CollectionOptions<K, V>): TreeMap<K, V>;
+  /** A sorted map with many sorted values for each key. */
+  table<K = Key, V = Key>(name: string, options?: TableOptions<K, V>): Table<K, V>;
+  /** A map in no order. */
+  hashMap<K = Key, V = unknown>(name: string, options?: HashMapOptions<K, V>): HashMap<K, V>;
+  treeSet<K = Key>(name: string, options?: TreeSetOptions<K>): TreeSet<K>;
+  hashSet<K = Key>(name: string, options?: HashSetOptions<K>): HashSet<K>;
+  /** A queue with two ends. */
+  deque<V = unknown>(name: string, options?: DequeOptions<V>): Deque<V>;
+  /** In the order of their names. */
+  collections(): CollectionInfo[];
+  /** Deletes a collection, and says whether there was one. */
+  drop(name: string): boolean;
+  rename(from: string, to: string): void;
+}
+
+/** One revision of all collections, which stays as it is until closed. */
+export interface Snapshot extends Disposable {
+  readonly revision: number;
+  tree<K = Key, V = unknown>(
+    name: string,
+    options?: CollectionOptions<K, V>,
+  ): ReadonlyTreeMap<K, V>;
+  table<K = Key, V = Key>(name: string, options?: TableOptions<K, V>): ReadonlyTable<K, V>;
+  hashMap<K = Key, V = unknown>(
+    name: string,
+    options?: HashMapOptions<K, V>,
+  ): ReadonlyHashMap<K, V>;
+  treeSet<K = Key>(name: string, options?: TreeSetOptions<K>): ReadonlyTreeSet<K>;
+  hashSet<K = Key>(name: string, options?: HashSetOptions<K>): ReadonlyHashSet<K>;
+  deque<V = unknown>(name: string, options?: DequeOptions<V>): ReadonlyDeque<V>;
+  collections(): CollectionInfo[];
+  /** Lets the writer reuse the pages that only this snapshot needed. */
+  close(): void;
+}
+
+/** Changes that are committed together or not at all. Handles join it with `.in(tx)`. */
+export interface Transaction extends Collections {
+  /** Runs `work`, and undoes only its changes if it throws. It must not be async. */
+  savepoint<T>(work: (transaction: this) => T): T;
+}
+
+/** A transaction from `begin()`. Disposing of it without a commit rolls it back. */
+export interface ManualTransaction extends Transaction, Disposable {
+  commit(): void;
+  /** Does nothing once the transaction has ended. */
+  rollback(): void;
+}
+
+export interface Database extends Collections, Disposable, AsyncDisposable {
+  /** Goes up by one with each commit that changes a collection. */
+  readonly revision: number;
+  /** What opening found, if the file had not been closed cleanly. */
+  readonly recovery: Recovery | undefined;
+  readonly readOnly: boolean;
+  readonly closed: boolean;
+
+  /** Runs `work` and commits. If it throws, nothing has changed. It must not be async. */
+  write<T>(work: (transaction: Transaction) => T): T;
+  begin(): ManualTransaction;
+  /**
+   * Queues `work`, which may await. Queued calls run one at a time and share a commit, whose sync
+   * runs off the event loop. One that throws is undone alone. Resolves once the commit is durable.
+   */
+  writeAsync<T>(work: (transaction: Transaction) => T | PromiseLike<T>): Promise<T>;
+  /** Makes relaxed commits durable, and saves a database opened with `inMemory`. */
+  flush(): void;
+
+  /** The latest revision, or one that is kept, tagged, or held open by a snapshot anywhere. */
+  snapshot(revisionOrTag?: number | string): Snapshot;
+  /** Runs `work` on a snapshot, which is closed when it returns or its promise settles. */
+  read<T>(work: (snapshot: Snapshot) => T): T;
+
+  /** The kept and tagged revisions and the latest, oldest first. */
+  revisions(): RevisionInfo[];
+  /** Keeps the latest revision, or a kept one, under a name, and returns its number. A name in use moves. */
+  tag(name: string, revisionOrTag?: number | string): number;
+  /** Says whether there was such a tag. */
+  untag(name: string): boolean;
+  /** Commits the data of an earlier revision as a new one. Later history stays. */
+  restore(revisionOrTag: number | string): void;
+  /** Reports commits, from any thread or process. */
+  watch(listener: CommitListener): Watcher;
+  /** Everything that holds pages back from reuse. */
+  readers(): ReaderInfo[];
+
+  /** Reads the whole file and audits it. */
+  check(): CheckResult;
+  stats(): Stats;
+  clearCache(): void;
+  /** Writes a copy while writers go on. It appears atomically. */
+  backup(path: string, options?: BackupOptions): Promise<BackupResult>;
+  /** Shrinks the file in place while readers go on. */
+  compact(options?: CompactOptions): Promise<CompactResult>;
+  /** The bytes of a file with the latest commit, for `open(bytes)` or to save. */
+  toBytes(): Uint8Array;
+
+  /** Rolls back an open transaction, rejects queued work, and syncs. */
+  close(): void;
+  /** Waits for queued work, then closes. */
+  closeAsync(): Promise<void>;
+}

@@ -1,0 +1,3 @@
+export type Deque<_V> = unknown;
+export type DequeOptions<_V> = unknown;
+export type ReadonlyDeque<_V> = unknown;

@@ -1,0 +1,2 @@
+export type CheckResult = { ok: boolean; problems: unknown[] };
+export type Stats = unknown;

@@ -1,0 +1,195 @@
+import {
+  type ByteSpan,
+  ByteWriter,
+  type Coder,
+  invalid,
+  type KeyOrder,
+  type Node,
+  renderValue,
+  type ShapeHolder,
+  tooLarge,
+} from '@treering/core';
+import {
+  type Cache,
+  type Catalog,
+  type CollectionSpec,
+  linkAt,
+  MAX_VALUE_BYTES,
+  readLargeValue,
+  type StoredCollection,
+  type StoreTransaction,
+} from '@treering/store';
+import type { Scope, Target } from '../scopes/scope';
+import { deflateIfSmaller, inflateStored, STORED_PLAIN } from './compression';
+import { type Declaration, noSuchCollection, requireSameEncoding } from './declare';
+
+export const MAX_KEY_BYTES = 16 * 1024;
+
+/** Turns a leaf's entry into what the caller asked for. */
+export type Projection<T> = (collection: StoredCollection, leaf: Node, index: number) => T;
+
+/**
+ * A collection's name with its codecs: the step from the caller's keys and values to stored bytes
+ * and back. The handles that `.in()` makes from one another share it.
+ *
+ * Codecs, comparators and getters are the user's code, and may read the database. While they run
+ * the cache is suspended, so that the nodes which the call around them holds stay in place.
+ */
+export class Binding<K, V> implements Target<StoredCollection> {
+  readonly name: string;
+  readonly spec: CollectionSpec;
+  readonly keyCoder: Coder<K>;
+  readonly valueCoder: Coder<V>;
+  /** Of the tree's keys. */
+  order: KeyOrder | undefined;
+  protected readonly cache: Cache;
+  readonly #keyBuffer: ByteWriter = new ByteWriter();
+  readonly #valueBuffer: ByteWriter = new ByteWriter();
+  readonly #foundKeyBuffer: ByteWriter = new ByteWriter();
+  #checkedSpec: CollectionSpec | undefined = undefined;
+
+  constructor(scope: Scope, { name, spec, keyCoder, valueCoder }: Declaration<K, V>) {
+    this.name = name;
+    this.spec = spec;
+    this.keyCoder = keyCoder;
+    this.valueCoder = valueCoder;
+    this.cache = scope.manager.nodes.cache;
+    this.order = this.orderOf(keyCoder);
+  }
+
+  /** The name may have passed to another collection, so each new header is checked. */
+  resolve(catalog: Catalog): StoredCollection {
+    const collection = catalog.find(this.name);
+    if (collection === undefined) throw noSuchCollection(this.name);
+    if (collection.spec !== this.#checkedSpec) {
+      requireSameEncoding(this.name, collection.spec, this.spec);
+      this.#checkedSpec = collection.spec;
+    }
+    collection.tree.order = this.order;
+    return collection;
+  }
+
+  /** The key as the tree has it, valid until the next one is encoded. */
+  encodeKey(_collection: StoredCollection, key: K): ByteSpan {
+    return this.appendKey(key, this.keyBuffer());
+  }
+
+  /** The value as it is stored, valid until the next one is encoded. */
+  encodeValue(holder: ShapeHolder, value: V): ByteSpan {
+    const out = this.#valueBuffer.reset();
+    if (!this.spec.compress) return this.appendValue(value, out, holder);
+    deflateIfSmaller(this.appendValue(value, out.uint8(STORED_PLAIN), holder));
+    return out;
+  }
+
+  appendKey(key: K, out: ByteWriter): ByteWriter {
+    const sizeBytes = this.append(this.keyCoder, key, out, undefined);
+    if (sizeBytes <= MAX_KEY_BYTES) return out;
+    throw tooLarge(`a key of ${renderValue(this.name)}`, sizeBytes, MAX_KEY_BYTES);
+  }
+
+  appendValue(value: V, out: ByteWriter, holder: ShapeHolder | undefined): ByteWriter {
+    if (value === undefined) {
+      throw invalid(`undefined cannot be stored in ${renderValue(this.name)}; use null, or delete`);
+    }
+    const sizeBytes = this.append(this.valueCoder, value, out, holder);
+    if (sizeBytes <= MAX_VALUE_BYTES) return out;
+    throw tooLarge(`a value of ${renderValue(this.name)}`, sizeBytes, MAX_VALUE_BYTES);
+  }
+
+  keyAt(leaf: Node, index: number): K {
+    const { bytes, length } = this.storedKeyAt(leaf, index);
+    return this.decode(this.keyCoder, bytes, 0, length, undefined);
+  }
+
+  valueAt(collection: StoredCollection, leaf: Node, index: number): V {
+    if (this.spec.compress || leaf.isExternal(index)) {
+      const bytes = this.valueBytesAt(collection, leaf, index);
+      return this.decode(this.valueCoder, bytes, 0, bytes.length, collection);
+    }
+    const start = leaf.payloadStart(index);
+    return this.decode(this.valueCoder, leaf.bytes, start, leaf.entryEnd(index), collection);
+  }
+
+  /** What the value's codec wrote. It may be the cache's own memory. */
+  valueBytesAt({ nodes }: StoredCollection, leaf: Node, index: number): Uint8Array {
+    const stored = leaf.isExternal(index)
+      ? readLargeValue(nodes, linkAt(nodes.records, leaf, index))
+      : leaf.bytes.subarray(leaf.payloadStart(index), leaf.entryEnd(index));
+    return this.spec.compress ? inflateStored(stored) : stored;
+  }
+
+  /** The leaf that holds an encoded key, at `collection.tree.foundIndex`. */
+  find(collection: StoredCollection, key: ByteSpan): Node | undefined {
+    return collection.tree.find(key);
+  }
+
+  /** Says whether the key is new. */
+  store(
+    collection: StoredCollection,
+    transaction: StoreTransaction,
+    key: ByteSpan,
+    value: ByteSpan,
+  ): boolean {
+    return transaction.put(collection.tree, key, value);
+  }
+
+  /** Says whether the key was there. */
+  erase(collection: StoredCollection, transaction: StoreTransaction, key: ByteSpan): boolean {
+    return transaction.editor.remove(collection.tree, key);
+  }
+
+  /** A read from inside a codec must not overwrite the key of the call around it. */
+  protected keyBuffer(): ByteWriter {
+    return this.cache.suspensions > 0 ? new ByteWriter() : this.#keyBuffer.reset();
+  }
+
+  /** A leaf's whole key, valid until the next one is asked for. */
+  protected storedKeyAt(leaf: Node, index: number): ByteSpan {
+    return leaf.keyInto(index, this.#foundKeyBuffer);
+  }
+
+  /** Returns how many bytes it added. */
+  protected append<T>(coder: Coder<T>, value: T, out: ByteWriter, holder?: ShapeHolder): number {
+    const start = out.length;
+    this.cache.suspensions++;
+    try {
+      coder.write(value, out, holder);
+    } finally {
+      this.cache.suspensions--;
+    }
+    return out.length - start;
+  }
+
+  protected decode<T>(
+    coder: Coder<T>,
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+    holder?: ShapeHolder,
+  ): T {
+    this.cache.suspensions++;
+    try {
+      return coder.read(bytes, start, end, holder);
+    } finally {
+      this.cache.suspensions--;
+    }
+  }
+
+  /** The codec's comparator as an order of encoded bytes, if it has one. */
+  protected orderOf<T>(coder: Coder<T>): KeyOrder | undefined {
+    const { codec } = coder;
+    if (codec.compare === undefined) return undefined;
+    return (a: Uint8Array, b: Uint8Array): number => {
+      this.cache.suspensions++;
+      try {
+        const result = codec.compare?.(coder.read(a, 0, a.length), coder.read(b, 0, b.length));
+        if (typeof result === 'number' && !Number.isNaN(result)) return result;
+        const names = `${renderValue(codec.id)} returned ${renderValue(result)}`;
+        throw invalid(`compare must return a number, but that of the codec ${names}`);
+      } finally {
+        this.cache.suspensions--;
+      }
+    };
+  }
+}

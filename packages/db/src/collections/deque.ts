@@ -1,0 +1,3 @@
+export function openDeque<_V>(..._arguments: unknown[]): never {
+  throw new Error('not built yet');
+}

@@ -1,0 +1,85 @@
+import { invalid, type KeyRange, renderValue, WHOLE_RANGE } from '@treering/core';
+import type { CollectionKind, StoredCollection, StoreTransaction } from '@treering/store';
+import type { Change, Scan } from '../api/collection';
+import type { Snapshot, Transaction } from '../api/database';
+import { requireFunction } from '../arguments';
+import { diffCollection } from '../history/diff';
+import { scopeOf } from '../scopes/owner';
+import type { Scope } from '../scopes/scope';
+import type { Binding, Projection } from './binding';
+import { describeCollection, dumpCollection } from './display';
+import { RangeScan } from './scan';
+
+/** What all collections share: a binding, which says how, in a scope, which says where. */
+export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
+  protected readonly scope: Scope;
+  protected readonly binding: B;
+
+  constructor(scope: Scope, binding: B) {
+    this.scope = scope;
+    this.binding = binding;
+  }
+
+  get name(): string {
+    return this.binding.name;
+  }
+
+  get kind(): CollectionKind {
+    return this.binding.spec.kind;
+  }
+
+  get size(): number {
+    return this.scope.read(this.binding, ({ tree }: StoredCollection): number => tree.size);
+  }
+
+  in(place: Transaction | Snapshot): this {
+    const scope = this.#scopeOf(place, 'in()');
+    scope.read(this.binding, (): void => {});
+    const SameKind = this.constructor as new (scope: Scope, binding: B) => this;
+    return new SameKind(scope, this.binding);
+  }
+
+  clear(): void {
+    this.scope.write(
+      this.binding,
+      ({ tree }: StoredCollection, { editor }: StoreTransaction): void => editor.clear(tree),
+    );
+  }
+
+  diff(from: Snapshot, to: Snapshot): Scan<Change<K, V>> {
+    return diffCollection(this.binding, this.#scopeOf(from, 'diff()'), this.#scopeOf(to, 'diff()'));
+  }
+
+  dump(): string {
+    return dumpCollection(this.scope, this.binding);
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return describeCollection(this.scope, this.binding);
+  }
+
+  protected scan<T>(project: Projection<T>, range: KeyRange = WHOLE_RANGE): Scan<T> {
+    return new RangeScan(this.scope, this.binding, range, project);
+  }
+
+  /** Calls back as `Map` and `Set` do. */
+  protected visit<A, B>(
+    pairs: () => Iterable<readonly [A, B]>,
+    callback: (value: B, key: A, collection: this) => void,
+    thisArg: unknown,
+  ): void {
+    requireFunction(callback, 'forEach');
+    for (const [key, value] of pairs()) callback.call(thisArg, value, key, this);
+  }
+
+  #scopeOf(place: unknown, call: string): Scope {
+    const scope = scopeOf(place);
+    if (scope === undefined) {
+      throw invalid(`${call} takes a snapshot or a transaction, not ${renderValue(place)}`);
+    }
+    if (scope.manager === this.scope.manager) return scope;
+    throw invalid(
+      `${call} was given a snapshot or transaction from another open() than ${renderValue(this.name)}`,
+    );
+  }
+}

@@ -1,0 +1,3 @@
+export function openHashMap<_K, _V>(..._arguments: unknown[]): never {
+  throw new Error('not built yet');
+}

@@ -1,0 +1,3 @@
+export function openHashSet<_K>(..._arguments: unknown[]): never {
+  throw new Error('not built yet');
+}

@@ -1,0 +1,141 @@
+import {
+  type ByteWriter,
+  invalid,
+  type KeyRange,
+  type Node,
+  positionsOf,
+  renderValue,
+  TreeCursor,
+  WHOLE_RANGE,
+} from '@treering/core';
+import type { StoredCollection, StoreTransaction } from '@treering/store';
+import type { Cursor, Range, Scan } from '../api/collection';
+import type { Binding } from './binding';
+import { type CursorSubject, SortedCursor } from './cursor';
+import { Handle } from './handle';
+import { encodeRange } from './range';
+
+/** The calls of a sorted collection whose entries are of type `E`. Each is a matter of positions. */
+export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K, V>> extends Handle<
+  K,
+  V,
+  B
+> {
+  protected abstract entryAt(collection: StoredCollection, leaf: Node, index: number): E;
+
+  count(range?: Range<K>): number {
+    return this.countIn(this.keyRange(range));
+  }
+
+  at(index: number): E | undefined {
+    if (!Number.isInteger(index))
+      throw invalid(`at() takes a whole number, not ${renderValue(index)}`);
+    const reverse = index < 0;
+    return this.firstIn({ ...WHOLE_RANGE, reverse, offset: reverse ? -index - 1 : index });
+  }
+
+  rank(key: K): number {
+    return this.count({ lt: required(key) });
+  }
+
+  first(): E | undefined {
+    return this.at(0);
+  }
+
+  last(): E | undefined {
+    return this.at(-1);
+  }
+
+  floor(key: K): E | undefined {
+    return this.firstIn(this.keyRange({ lte: required(key), reverse: true }));
+  }
+
+  ceiling(key: K): E | undefined {
+    return this.firstIn(this.keyRange({ gte: required(key) }));
+  }
+
+  lower(key: K): E | undefined {
+    return this.firstIn(this.keyRange({ lt: required(key), reverse: true }));
+  }
+
+  higher(key: K): E | undefined {
+    return this.firstIn(this.keyRange({ gt: required(key) }));
+  }
+
+  keys(range?: Range<K>): Scan<K> {
+    const { binding } = this;
+    return this.scan(
+      (_: StoredCollection, leaf: Node, index: number): K => binding.keyAt(leaf, index),
+      this.keyRange(range),
+    );
+  }
+
+  cursor(): Cursor<K, E> {
+    return new SortedCursor(this.scope, this.cursorSubject());
+  }
+
+  deleteRange(range: Range<K>): number {
+    // A bound that is undefined by mistake must not widen the range to everything.
+    const missing = Object.entries(range ?? { range }).find(
+      ([name, value]: [string, unknown]) => value === undefined && name !== 'reverse',
+    );
+    if (missing)
+      throw invalid(
+        `deleteRange() was given an undefined ${missing[0]}; use clear() to delete all`,
+      );
+    return this.deleteIn(this.keyRange(range));
+  }
+
+  /** A range of the caller's keys as a range of the tree's. */
+  protected keyRange(range: Range<K> | undefined): KeyRange {
+    const { binding } = this;
+    return encodeRange(range, binding.keyCoder, (key: K, out: ByteWriter) =>
+      binding.appendKey(key, out),
+    );
+  }
+
+  protected cursorSubject(): CursorSubject<K, E> {
+    return {
+      target: this.binding,
+      project: this.entryAt.bind(this),
+      keyRange: (range: Range<K>): KeyRange => {
+        Object.values(range).forEach(required);
+        return this.keyRange(range);
+      },
+    };
+  }
+
+  protected countIn(range: KeyRange): number {
+    return this.scope.read(this.binding, ({ tree }: StoredCollection): number => {
+      const [from, to] = positionsOf(new TreeCursor(tree), range);
+      return to - from;
+    });
+  }
+
+  protected firstIn(range: KeyRange): E | undefined {
+    return this.scope.read(this.binding, (collection: StoredCollection): E | undefined => {
+      const cursor = new TreeCursor(collection.tree);
+      const [from, to] = positionsOf(cursor, range);
+      if (from === to) return undefined;
+      const { leaf, index } = cursor.moveTo(range.reverse ? to - 1 : from);
+      return this.entryAt(collection, leaf, index);
+    });
+  }
+
+  protected deleteIn(range: KeyRange): number {
+    return this.scope.write(
+      this.binding,
+      ({ tree }: StoredCollection, { editor }: StoreTransaction) => {
+        const [from, to] = positionsOf(new TreeCursor(tree), range);
+        editor.removeBetween(tree, from, to);
+        return to - from;
+      },
+    );
+  }
+}
+
+/** In a range, `undefined` would mean no bound at all. */
+export function required<K>(key: K): K {
+  if (key === undefined) throw invalid('undefined is not a key');
+  return key;
+}

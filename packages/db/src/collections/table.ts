@@ -1,0 +1,3 @@
+export function openTable<_K, _V>(..._arguments: unknown[]): never {
+  throw new Error('not built yet');
+}

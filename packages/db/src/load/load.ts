@@ -1,0 +1,3 @@
+export function loadEntries(..._arguments: unknown[]): never {
+  throw new Error('not built yet');
+}

@@ -1,0 +1,145 @@
+import { invalid, renderValue, TreeringError } from '@treering/core';
+import {
+  type Access,
+  type Device,
+  MemoryDevice,
+  NO_PEERS,
+  type OpenedFile,
+  platform,
+  RecordManager,
+  type StoreTransaction,
+} from '@treering/store';
+import type { Database } from './api/database';
+import type { OpenOptions } from './api/options';
+import { type Housekeeping, OpenDatabase } from './database';
+import { closeFile, SavedFile } from './saved-file';
+import { Connection } from './scopes/connection';
+import { WHOLE_CATALOG } from './scopes/scope';
+import { type Settings, settingsOf } from './settings';
+
+/** Opens a database file, and creates it if it is missing. */
+export function open(path: string, options?: OpenOptions): Database;
+/** Opens a copy of a file's bytes, read-only. With `readOnly: false`, the copy can be changed. */
+export function open(image: Uint8Array | ArrayBuffer, options?: OpenOptions): Database;
+/** Opens an empty database in memory. */
+export function open(options?: OpenOptions): Database;
+export function open(nothing: undefined, options: OpenOptions): Database;
+export function open(source?: unknown, options?: OpenOptions): Database {
+  if (typeof source === 'string') return openPath(source, settingsOf(options));
+  const bytes = bytesOf(source);
+  if (bytes !== undefined) {
+    const settings = settingsOf({ ...options, readOnly: options?.readOnly ?? true, create: false });
+    if (bytes.length === 0) throw new TreeringError('NOT_A_DATABASE', 'the image is empty');
+    return openPrivate(new MemoryDevice(bytes), settings);
+  }
+  const isOptions = options === undefined && isPlainObject(source);
+  if (source !== undefined && !isOptions) {
+    throw invalid(
+      `open() takes a path as a string, the bytes of a file, or nothing; not ${renderValue(source)}`,
+    );
+  }
+  const settings = settingsOf(isOptions ? source : options);
+  if (!settings.create)
+    throw invalid('without a path, open() can only create a database in memory');
+  return openPrivate(new MemoryDevice(), settings);
+}
+
+/** Opens a database on any device. It is closed again if that fails. */
+export function openOn(file: OpenedFile, options?: OpenOptions): Database {
+  const settings = settingsOf(options);
+  return new OpenDatabase(connect(file, sharedAccess(settings), settings), {});
+}
+
+function openPath(path: string, settings: Settings): Database {
+  if (path === '')
+    throw invalid('the path is empty; for a database in memory, call open() without one');
+  if (settings.inMemory)
+    return settings.readOnly ? openCopy(path, settings) : openSaved(path, settings);
+  const housekeeping = removal(platform.resolvePath(path), settings);
+  const file = platform.openFile(path, settings);
+  return new OpenDatabase(connect(file, sharedAccess(settings), settings), housekeeping);
+}
+
+function openSaved(relativePath: string, settings: Settings): Database {
+  const path = platform.resolvePath(relativePath);
+  const file = new SavedFile(path, settings);
+  try {
+    const connection = connect({ device: file.load(), peers: NO_PEERS }, 'write', settings, file);
+    return new OpenDatabase(connection, {
+      save: settings.deleteOnClose ? undefined : (): void => file.save(connection.manager),
+      afterClose(): void {
+        file.close();
+        removal(path, settings).afterClose?.();
+      },
+    });
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+}
+
+/** Through an ordinary reader, since a writer may be at work on the file. */
+function openCopy(path: string, settings: Settings): Database {
+  const reader = openPath(path, { ...settings, inMemory: false });
+  try {
+    return openPrivate(new MemoryDevice(reader.toBytes()), settings);
+  } finally {
+    reader.close();
+  }
+}
+
+function openPrivate(device: Device, settings: Settings): Database {
+  const access = settings.readOnly ? 'image' : 'write';
+  return new OpenDatabase(connect({ device, peers: NO_PEERS }, access, settings), {});
+}
+
+/** Opens the store, and brings its `keepRevisions` in line with the option. */
+export function connect(
+  file: OpenedFile,
+  access: Access,
+  settings: Settings,
+  saved?: SavedFile,
+): Connection {
+  const { keepRevisions } = settings;
+  try {
+    const options = { ...settings, access, keepRevisions: keepRevisions ?? 0 };
+    const connection = new Connection(
+      new RecordManager(file.device, file.peers, options),
+      settings,
+    );
+    saved?.markSaved(connection.manager);
+    const stored = connection.manager.latest().keepRevisions;
+    if (connection.canWrite && keepRevisions !== undefined && keepRevisions !== stored) {
+      connection.write(WHOLE_CATALOG, (_: unknown, transaction: StoreTransaction): void => {
+        transaction.keepRevisions = keepRevisions;
+      });
+    }
+    return connection;
+  } catch (error) {
+    closeFile(file);
+    throw error;
+  }
+}
+
+function sharedAccess({ readOnly, takesTurns }: Settings): Access {
+  return readOnly ? 'read' : takesTurns ? 'turns' : 'write';
+}
+
+function removal(path: string, { deleteOnClose }: Settings): Housekeeping {
+  return deleteOnClose ? { afterClose: (): void => platform.removeFile(path) } : {};
+}
+
+function bytesOf(source: unknown): Uint8Array | undefined {
+  if (ArrayBuffer.isView(source))
+    return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
+  return /ArrayBuffer\]$/.test(tagOf(source)) ? new Uint8Array(source as ArrayBuffer) : undefined;
+}
+
+function isPlainObject(source: unknown): source is OpenOptions {
+  return tagOf(source) === '[object Object]';
+}
+
+/** Unlike `instanceof`, it also knows objects from another realm. */
+function tagOf(value: unknown): string {
+  return Object.prototype.toString.call(value);
+}

@@ -1,0 +1,132 @@
+import { invalid, TreeringError } from '@treering/core';
+import type { Catalog, RecordManager, StoreTransaction } from '@treering/store';
+import { isPromiseLike } from '../arguments';
+import type { Lease, Lifetime, Scope, Target } from './scope';
+
+/** One caller's access to the open transaction. Once it has ended, nothing more gets through. */
+export class TransactionScope implements Scope, Lease {
+  readonly manager: RecordManager;
+  readonly canWrite: boolean = true;
+  readonly mayChange: boolean = true;
+  readonly #lifetime: Lifetime;
+  readonly #transaction: StoreTransaction;
+  #ending: string | undefined = undefined;
+  #lastError: unknown = undefined;
+  #savepoints: number = 0;
+  #asyncWrites: number = 0;
+
+  constructor(manager: RecordManager, lifetime: Lifetime, transaction: StoreTransaction) {
+    this.manager = manager;
+    this.#lifetime = lifetime;
+    this.#transaction = transaction;
+  }
+
+  catalog(): Catalog {
+    this.#lifetime.requireOpen();
+    if (this.#ending !== undefined)
+      throw new TreeringError('CLOSED', `the transaction ${this.#ending}`);
+    if (this.#transaction.isBroken && !this.#isInCodec) throw this.#broken();
+    return this.#transaction.catalog;
+  }
+
+  read<C, T>(target: Target<C>, work: (subject: C) => T): T {
+    return work(target.resolve(this.catalog()));
+  }
+
+  write<C, T>(target: Target<C>, work: (subject: C, transaction: StoreTransaction) => T): T {
+    const subject = target.resolve(this.catalog());
+    if (this.#isInCodec)
+      throw invalid('a codec, comparator or getter cannot write to the database');
+    try {
+      this.#transaction.relieveMemory();
+      return work(subject, this.#transaction);
+    } catch (error) {
+      this.#lastError = error;
+      throw error;
+    }
+  }
+
+  async writeAsync<T>(work: (scope: Scope) => T | PromiseLike<T>): Promise<T> {
+    this.catalog();
+    if (this.#savepoints > 0) throw invalid('a savepoint cannot hold a write that awaits');
+    this.#asyncWrites++;
+    try {
+      return await work(this);
+    } finally {
+      this.#asyncWrites--;
+    }
+  }
+
+  savepoint<T>(work: () => T): T {
+    this.write({ resolve: (): void => {} }, (): void => this.#transaction.beginSavepoint());
+    this.#savepoints++;
+    let result: T;
+    try {
+      result = this.refusePromise(work(), 'tx.savepoint');
+      this.catalog();
+    } catch (error) {
+      if (this.manager.writer?.transaction === this.#transaction)
+        this.#transaction.rollbackSavepoint();
+      throw error;
+    } finally {
+      this.#savepoints--;
+    }
+    this.#transaction.releaseSavepoint();
+    return result;
+  }
+
+  /** An async callback would go on after the commit, or worse, inside the rest of the transaction. */
+  refusePromise<T>(result: T, call: string): T {
+    if (!isPromiseLike(result)) return result;
+    this.end(`was rolled back, as ${call} was given an async function`);
+    // Its next use of the transaction rejects it, and the caller has no way to handle that.
+    result.then(undefined, (): void => {});
+    throw invalid(
+      `${call} takes a synchronous function, and this one returned a promise, so the transaction ` +
+        'was rolled back. To await in a transaction, use db.writeAsync',
+    );
+  }
+
+  /** Throws unless what has been done may be committed. */
+  requireCommittable(): void {
+    this.catalog();
+    if (this.#isInCodec || this.#savepoints > 0) {
+      throw invalid('a transaction cannot be committed from inside a savepoint or a codec');
+    }
+    if (this.#asyncWrites > 0) {
+      throw invalid(
+        'the transaction ended before a load or a stream in it; await it, in db.writeAsync',
+      );
+    }
+  }
+
+  /** `ending` completes "the transaction ...". */
+  end(ending: string): void {
+    this.#ending ??= ending;
+  }
+
+  lease(): Lease {
+    this.catalog();
+    return this;
+  }
+
+  explain(error: unknown): unknown {
+    return error;
+  }
+
+  release(): void {}
+
+  get #isInCodec(): boolean {
+    return this.manager.nodes.cache.suspensions > 0;
+  }
+
+  #broken(): TreeringError {
+    const cause = this.#lastError;
+    const detail = cause instanceof Error ? ` (${cause.message})` : '';
+    return new TreeringError(
+      cause instanceof TreeringError ? cause.code : 'INVALID',
+      `a change failed halfway${detail}, so the transaction can only be rolled back`,
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,3 @@
+export function backUp(..._arguments: unknown[]): never {
+  throw new Error('not built yet');
+}
