@@ -5,6 +5,7 @@ import {
   invalid,
   type KeyOrder,
   type Node,
+  type Payload,
   renderValue,
   type ShapeHolder,
   tooLarge,
@@ -82,6 +83,11 @@ export class Binding<K, V> implements Target<StoredCollection> {
     return out;
   }
 
+  /** An entry as the tree has it: its key and its value, valid until the next are encoded. */
+  encodeEntry(collection: StoredCollection, key: K, value: V): [ByteSpan, ByteSpan] {
+    return [this.encodeKey(collection, key), this.encodeValue(collection, value)];
+  }
+
   appendKey(key: K, out: ByteWriter): ByteWriter {
     const sizeBytes = this.append(this.keyCoder, key, out, undefined);
     if (sizeBytes <= MAX_KEY_BYTES) return out;
@@ -131,7 +137,19 @@ export class Binding<K, V> implements Target<StoredCollection> {
     key: ByteSpan,
     value: ByteSpan,
   ): boolean {
-    return transaction.put(collection.tree, key, value);
+    const payload = transaction.draft.payloadFor(value);
+    if (!payload.external) return this.storePayload(collection, transaction, key, payload);
+    // Should the edit fail, nothing would link to the pages just written.
+    return transaction.asOneEdit(() => this.storePayload(collection, transaction, key, payload));
+  }
+
+  storePayload(
+    collection: StoredCollection,
+    transaction: StoreTransaction,
+    key: ByteSpan,
+    payload: Payload,
+  ): boolean {
+    return transaction.editor.put(collection.tree, key, payload);
   }
 
   /** Says whether the key was there. */

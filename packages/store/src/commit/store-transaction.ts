@@ -1,5 +1,4 @@
 import {
-  type ByteSpan,
   Editor,
   encodeUtf8,
   NO_BYTES,
@@ -70,14 +69,6 @@ export class StoreTransaction {
   /** Whether an edit failed halfway, so that the trees cannot be trusted. */
   get isBroken(): boolean {
     return this.draft.openEdits > 0;
-  }
-
-  /** Sets a value, inline or not as its size demands. Says whether the key is new. */
-  put(tree: Tree, key: ByteSpan, value: ByteSpan): boolean {
-    const payload = this.draft.payloadFor(value);
-    if (!payload.external) return this.editor.put(tree, key, payload);
-    // Should the edit fail, nothing would link to the pages just written.
-    return this.asOneEdit((): boolean => this.editor.put(tree, key, payload));
   }
 
   /** Runs steps that are sound only together: if they throw, the transaction is broken. */
@@ -170,10 +161,15 @@ export class StoreTransaction {
         { spec, revision: this.isUpkeep ? header.revision : revision, root: rootOf(tree), shapes },
         this.draft.addressBytes,
       );
-      this.put(this.catalog.tree, spanOf(encodeUtf8(name)), spanOf(bytes));
+      this.putHeader(name, bytes);
     }
     this.draft.store([this.catalog.tree]);
     return rootOf(this.catalog.tree);
+  }
+
+  putHeader(name: string, header: Uint8Array): void {
+    const payload = this.draft.payloadFor(spanOf(header));
+    this.editor.put(this.catalog.tree, spanOf(encodeUtf8(name)), payload);
   }
 
   #plan(): void {
@@ -194,7 +190,7 @@ export class StoreTransaction {
   }
 
   #enter(name: string, collection: StoredCollection): void {
-    this.put(this.catalog.tree, spanOf(encodeUtf8(name)), spanOf(NO_BYTES));
+    this.putHeader(name, NO_BYTES);
     this.catalog.opened.set(name, collection);
     this.#renamed.add(name);
   }
