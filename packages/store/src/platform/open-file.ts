@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, unlinkSync } from 'node:fs';
+import { constants, fstatSync, openSync, unlinkSync } from 'node:fs';
 import { hasCode, TreeringError } from '@treering/core';
 import { FileDevice } from '../devices/file-device';
 import { ioError, systemCode } from '../devices/io-error';
