@@ -1,1 +1,7 @@
-export {};
+// For the other workspaces. What ships is in public.ts.
+export { auditHashNode, type HashSettings } from './audit';
+export { isDirectory, runStart, SLOT_COUNT } from './directory';
+export { HashEditor } from './hash-editor';
+export { findHashed } from './lookup';
+export { murmurHash3, requireSeed } from './murmur';
+export { beginKey, HASH_BYTES, sealKey } from './stored-key';

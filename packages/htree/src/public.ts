@@ -1,1 +1,1 @@
-export {};
+export { murmurHash3 } from './murmur';

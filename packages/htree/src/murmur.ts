@@ -1,0 +1,53 @@
+import { invalid, renderValue } from '@treering/core';
+
+const BLOCK_BYTES = 4;
+const MAX_SEED = 0xffffffff;
+
+/**
+ * The standard 32-bit MurmurHash3 (the x86_32 variant) of `bytes`, as an unsigned integer. It is
+ * quick and spreads keys well, but it is not a cryptographic hash.
+ *
+ * @param seed A whole number from 0 to 2^32 - 1.
+ */
+export function murmurHash3(bytes: Uint8Array, seed: number = 0): number {
+  // Not instanceof, which fails for an array from another realm.
+  if (!ArrayBuffer.isView(bytes) || bytes[Symbol.toStringTag] !== 'Uint8Array') {
+    throw invalid(`murmurHash3 takes a Uint8Array, not ${renderValue(bytes)}`);
+  }
+  requireSeed(seed, 'the seed');
+  return hashBetween(bytes, 0, bytes.length, seed) >>> 0;
+}
+
+export function requireSeed(seed: unknown, name: string): asserts seed is number {
+  if (typeof seed === 'number' && seed >>> 0 === seed) return;
+  throw invalid(`${name} must be a whole number from 0 to ${MAX_SEED}, not ${renderValue(seed)}`);
+}
+
+/** The hash of the bytes from `start` up to `end`. Signed, which V8 need not put on the heap. */
+export function hashBetween(bytes: Uint8Array, start: number, end: number, seed: number): number {
+  let hash = seed | 0;
+  let at = start;
+  for (; at + BLOCK_BYTES <= end; at += BLOCK_BYTES) {
+    const block = bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+    hash = (Math.imul(rotateLeft(hash ^ scramble(block), 13), 5) + 0xe6546b64) | 0;
+  }
+  let tail = 0;
+  for (let last = end - 1; last >= at; last--) tail = (tail << 8) | bytes[last];
+  // An empty tail scrambles to zero, so it needs no case of its own.
+  return avalanche(hash ^ scramble(tail) ^ (end - start));
+}
+
+function scramble(block: number): number {
+  return Math.imul(rotateLeft(Math.imul(block, 0xcc9e2d51), 15), 0x1b873593);
+}
+
+/** Lets every bit of the state affect every bit of the result. */
+function avalanche(hash: number): number {
+  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return hash ^ (hash >>> 16);
+}
+
+function rotateLeft(word: number, bits: number): number {
+  return (word << bits) | (word >>> (32 - bits));
+}
