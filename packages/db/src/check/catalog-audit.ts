@@ -1,0 +1,63 @@
+import { type KeyOrder, renderValue, TreeringError } from '@treering/core';
+import {
+  type CollectionHeader,
+  collectionNameAt,
+  type CollectionSpec,
+  decodeCollectionHeader,
+  type RevisionRoot,
+} from '@treering/store';
+import type { Audit } from './audit';
+import { entryDecoder } from './entry-audit';
+import { collectionPlace, type Place } from './findings';
+import { byteOrder } from './key-order';
+import { type LeafEntry, TreeAudit, type TreeRules } from './tree-audit';
+
+/** The comparator of a collection of the latest revision, if a handle has supplied it. */
+export type OrderSource = (name: string, spec: CollectionSpec) => KeyOrder | undefined;
+
+/** Audits one revision's collections: the latest if there are `orders`, else an earlier one. */
+export function auditCatalog(audit: Audit, root: RevisionRoot, orders?: OrderSource): void {
+  const catalog: Place = { label: 'the catalog', past: orders ? undefined : root };
+  const entry = ({ leaf, index, address, value }: LeafEntry): void => {
+    const name = audit.follow('encoding', catalog, address, () => collectionNameAt(leaf, index));
+    if (name === undefined || value === undefined) return;
+    const place = collectionPlace(name, catalog);
+    const header = audit.follow('encoding', place, address, () =>
+      decodeCollectionHeader(value, audit.nodes.records.addressBytes),
+    );
+    if (header === undefined) return;
+    if (header.revision > root.revision) {
+      const what = `its header is of revision ${header.revision}, which is after ${root.revision}`;
+      audit.report('revision', place, address, what);
+    }
+    const { spec } = header;
+    const order = spec.customKeyOrder || spec.customValueOrder ? orders?.(name, spec) : byteOrder;
+    new TreeAudit(audit, rulesFor(audit, place, header, order)).run(header.root, address.birth);
+  };
+  const rules = { place: catalog, order: byteOrder, needsValues: true, entry };
+  new TreeAudit(audit, rules).run(root.catalog, root.sequence);
+}
+
+function rulesFor(
+  audit: Audit,
+  place: Place,
+  header: CollectionHeader,
+  order: KeyOrder | undefined,
+): TreeRules {
+  const { kind } = header.spec;
+  const isHashed = kind === 'hashMap' || kind === 'hashSet';
+  const decode = entryDecoder(header);
+  return {
+    place,
+    order: isHashed ? byteOrder : order,
+    hasDirectories: isHashed,
+    entry(entry: LeafEntry): void {
+      try {
+        decode(entry);
+      } catch (error) {
+        const cause = error instanceof TreeringError ? error.message : renderValue(error);
+        audit.report('encoding', place, entry.address, `entry ${entry.index}: ${cause}`);
+      }
+    },
+  };
+}

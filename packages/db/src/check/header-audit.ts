@@ -1,0 +1,51 @@
+import { hasCode } from '@treering/core';
+import {
+  firstDataPage,
+  HeaderSlots,
+  isSameCommit,
+  readSettled,
+  type RecordManager,
+  type Slot,
+  SLOT_OFFSETS,
+} from '@treering/store';
+import type { Audit } from './audit';
+import type { Place } from './findings';
+
+const PLACE: Place = { label: 'the header' };
+
+export function auditHeaderSlots({ header, findings, nodes }: Audit, manager: RecordManager): void {
+  const sound = findings.attempt('header', PLACE, 0, (): Slot[] => {
+    const slots = new HeaderSlots(manager.device, nodes.records.cipher);
+    slots.refresh();
+    try {
+      return readSettled(slots, manager.peers);
+    } catch (error) {
+      const codes = ['CORRUPT', 'NOT_A_DATABASE', 'UNSUPPORTED_VERSION'] as const;
+      if (codes.some((code) => hasCode(error, code))) return [];
+      throw error;
+    }
+  });
+  if (sound === undefined) return;
+  for (const [index, offset] of SLOT_OFFSETS.entries()) {
+    const stored = sound.find((slot: Slot): boolean => slot.index === index)?.header;
+    if (stored?.pageBytes === header.pageBytes) continue;
+    const what = stored ? 'has another page size' : 'is damaged';
+    findings.add('header', PLACE, Math.floor(offset / header.pageBytes), `slot ${index} ${what}`);
+  }
+  const isCurrent = (slot: Slot): boolean =>
+    slot.header.sequence > header.sequence || isSameCommit(slot.header, header);
+  if (sound.length === SLOT_OFFSETS.length && !sound.some(isCurrent)) {
+    findings.add('header', PLACE, 0, `neither slot holds the latest commit, ${header.sequence}`);
+  }
+}
+
+/** Says whether the header's end can be trusted as a bound on the work of reading the free list. */
+export function auditLength({ header, findings }: Audit, manager: RecordManager): boolean {
+  const { endPage, pageBytes } = header;
+  const pageCount = Math.floor(manager.device.size() / pageBytes);
+  if (endPage === firstDataPage(pageBytes) || pageCount >= endPage) return true;
+  // A later commit may have cut off pages that were only waiting.
+  if (!isSameCommit(manager.latest(), header)) return true;
+  findings.add('header', PLACE, pageCount, `the file ends here instead of at page ${endPage}`);
+  return false;
+}

@@ -1,0 +1,51 @@
+import { headOf, type KeyOrder, type Node, readHead } from '@treering/core';
+
+/** The keys that a node may hold: from `lower` up to, but without, `upper`. */
+export interface Bounds {
+  readonly lower: Uint8Array | undefined;
+  readonly upper: Uint8Array | undefined;
+}
+
+export const UNBOUNDED: Bounds = { lower: undefined, upper: undefined };
+
+export function childBounds(branch: Node, index: number, { lower, upper }: Bounds): Bounds {
+  return {
+    lower: index === 0 ? lower : branch.key(index),
+    upper: index === branch.count - 1 ? upper : branch.key(index + 1),
+  };
+}
+
+export function byteOrder(a: Uint8Array, b: Uint8Array): number {
+  const shared = Math.min(a.length, b.length);
+  for (let at = 0; at < shared; at++) if (a[at] !== b[at]) return a[at] - b[at];
+  return a.length - b.length;
+}
+
+/** Why a search could miss one of the node's keys. Without `order`, only what no order allows. */
+export function disorderIn(
+  node: Node,
+  order: KeyOrder | undefined,
+  { lower, upper }: Bounds,
+): string | undefined {
+  // A search never looks at a branch's first key.
+  const first = node.isLeaf ? 0 : 1;
+  let previous: Uint8Array | undefined;
+  for (let index = first; index < node.count; index++) {
+    const head = headOf(node.bytes, node.suffixStart(index), node.payloadStart(index));
+    if (head !== readHead(node.bytes, node.slotAt(index))) {
+      return `the slot of key ${index} does not match the key`;
+    }
+    const key = node.key(index);
+    if (previous && (order ? order(previous, key) >= 0 : byteOrder(previous, key) === 0)) {
+      return `key ${index} does not sort after key ${index - 1}`;
+    }
+    if (index === first && order && lower && order(key, lower) < 0) {
+      return `key ${index} is below the range that its parent gives it`;
+    }
+    previous = key;
+  }
+  if (previous && order && upper && order(previous, upper) >= 0) {
+    return `key ${node.count - 1} is above the range that its parent gives it`;
+  }
+  return undefined;
+}
