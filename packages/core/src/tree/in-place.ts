@@ -19,7 +19,7 @@ import {
 import type { Node } from './node';
 
 /** The copy in copy-on-write. The original is left for the caller to retire. */
-export function copyNode(draft: Draft, original: Node): Node {
+export function copyNode(draft: Pick<Draft, 'allocate' | 'revision'>, original: Node): Node {
   const { sizeBytes } = original;
   const copy = draft.allocate(sizeBytes);
   copyBytes(original.bytes, 0, sizeBytes, copy.bytes, 0);
@@ -40,7 +40,7 @@ export function ownNode(draft: Draft, node: Node): Node {
 
 /** In a branch, follow it with `linkChild`. */
 export function tryInsert(
-  draft: Draft,
+  draft: Pick<Draft, 'nodeBytes'>,
   node: Node,
   index: number,
   key: ByteSpan,
@@ -73,7 +73,12 @@ export function tryInsert(
   return true;
 }
 
-export function trySetPayload(draft: Draft, leaf: Node, index: number, payload: Payload): boolean {
+export function trySetPayload(
+  draft: Pick<Draft, 'nodeBytes'>,
+  leaf: Node,
+  index: number,
+  payload: Payload,
+): boolean {
   const { bytes, sizeBytes } = leaf;
   const start = leaf.payloadStart(index);
   const end = leaf.entryEnd(index);

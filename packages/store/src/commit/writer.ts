@@ -60,6 +60,11 @@ export class Writer {
     return this.#transaction;
   }
 
+  /** The last commit that this handle knows to be durable. Absent until it has taken over. */
+  get lastSynced(): Header | undefined {
+    return this.#headers?.synced;
+  }
+
   /** The writer's own free list, while a transaction is open. */
   get freeList(): FreeList | undefined {
     return this.#transaction && this.#bookkeeping?.freeList;
