@@ -1,6 +1,71 @@
-export type HashMap<_K, _V> = unknown;
-export type HashMapOptions<_K, _V> = unknown;
-export type ReadonlyHashMap<_K, _V> = unknown;
-export type HashSet<_K> = unknown;
-export type HashSetOptions<_K> = unknown;
-export type ReadonlyHashSet<_K> = unknown;
+import type { CollectionOptions, Loadable, ReadonlyCollection, Scan } from './collection';
+import type { Snapshot, Transaction } from './database';
+import type { MapReads, MapWrites } from './map';
+
+/** The shape of an H-tree. It is fixed when the collection is created; leave it out afterwards. */
+export interface HashOptions {
+  /**
+   * The most entries in a bucket, unless their hashes are equal. By default a bucket fills a page,
+   * which takes far less space than the classic limit of 8.
+   */
+  bucketEntries?: number;
+  /** From 0 to 2^32 - 1, and random by default. It decides the order of iteration. */
+  hashSeed?: number;
+}
+
+/** Keys are equal when their encoded bytes are, so the key codec must not have a `compare`. */
+export interface HashMapOptions<K, V> extends CollectionOptions<K, V>, HashOptions {}
+
+export interface HashSetOptions<K> extends Pick<CollectionOptions<K, never>, 'key'>, HashOptions {}
+
+/** A value and where it is stored. */
+export interface Located<V> {
+  readonly value: V;
+  /**
+   * Where in the file the record that holds the value starts, in bytes. It is true of this revision
+   * only, and absent while the record exists only in a transaction's memory.
+   */
+  readonly offset: number | undefined;
+  /** Whether that record is the value's own, as for a large one, instead of its bucket. */
+  readonly external: boolean;
+}
+
+/** A hashed map, as a snapshot has it. It iterates in the order of its keys' hashes. */
+export interface ReadonlyHashMap<K, V> extends MapReads<K, V> {
+  /** The same collection in a transaction or a snapshot. */
+  in(transaction: Transaction): HashMap<K, V>;
+  in(snapshot: Snapshot | Transaction): ReadonlyHashMap<K, V>;
+  /** A key's value with the offset of its record. */
+  locate(key: K): Located<V> | undefined;
+}
+
+/** A hashed map: an H-tree. Storing `undefined` removes the key. */
+export interface HashMap<K, V> extends ReadonlyHashMap<K, V>, MapWrites<K, V> {
+  set(key: K, value: V | undefined): this;
+  /** Sets a value, or removes the key, and returns the previous value. */
+  put(key: K, value: V | undefined): V | undefined;
+  /** Stores `next` if the key's value encodes to the same bytes as `expected`, and says whether it did. */
+  replace(key: K, expected: V, next: V | undefined): boolean;
+}
+
+/** A hashed set, as a snapshot has it. It iterates in the order of its keys' hashes. */
+export interface ReadonlyHashSet<K> extends ReadonlyCollection<K, true>, Iterable<K> {
+  /** The same collection in a transaction or a snapshot. */
+  in(transaction: Transaction): HashSet<K>;
+  in(snapshot: Snapshot | Transaction): ReadonlyHashSet<K>;
+  has(key: K): boolean;
+  keys(): Scan<K>;
+  /** The keys, as in `Set`. */
+  values(): Scan<K>;
+  /** Each key twice, as in `Set`. */
+  entries(): Scan<[K, K]>;
+  forEach(callback: (value: K, key: K, set: this) => void, thisArg?: unknown): void;
+}
+
+/** A hashed set: an H-tree that stores no values. Outside a transaction, each write is one commit. */
+export interface HashSet<K> extends ReadonlyHashSet<K>, Loadable<K> {
+  add(key: K): this;
+  /** Says whether the key was there. */
+  delete(key: K): boolean;
+  clear(): void;
+}

@@ -1,0 +1,90 @@
+import {
+  type ByteSpan,
+  invalid,
+  type Node,
+  type Payload,
+  readUint32,
+  renderValue,
+} from '@treering/core';
+import { beginKey, findHashed, HASH_BYTES, HashEditor, requireSeed, sealKey } from '@treering/htree';
+import {
+  type CollectionSpec,
+  platform,
+  type StoredCollection,
+  type StoreTransaction,
+} from '@treering/store';
+import type { HashMapOptions } from '../api/hashed';
+import { requireKnownOptions } from '../arguments';
+import type { Scope } from '../scopes/scope';
+import { Binding } from './binding';
+import { type Declaration, declare, type KindRules } from './declare';
+
+export const HASH_OPTION_NAMES: readonly string[] = ['bucketEntries', 'hashSeed'];
+/** A node counts its entries in 16 bits. */
+const MAX_BUCKET_ENTRIES = 0xffff;
+
+/** `declare` for the kinds that are H-trees. */
+export function declareHashed<K, V>(
+  scope: Scope,
+  rules: KindRules,
+  name: string,
+  options: HashMapOptions<K, V> = {},
+): Declaration<K, V> {
+  requireKnownOptions(options, rules.optionNames, `the options of a ${rules.kind}`);
+  const { key, hashSeed, bucketEntries } = options;
+  if (hashSeed !== undefined) requireSeed(hashSeed, 'hashSeed');
+  if (bucketEntries !== undefined) requireBucketEntries(bucketEntries);
+  if (key?.compare !== undefined) {
+    throw invalid(
+      `a ${rules.kind} tells keys apart by their bytes, so it cannot honour the compare of the ` +
+        `codec ${renderValue(key.id)}; use a codec without one, or a sorted collection`,
+    );
+  }
+  return declare(scope, rules, name, options, (stored: CollectionSpec | undefined) => ({
+    hashSeed: hashSeed ?? stored?.hashSeed ?? readUint32(platform.randomBytes(HASH_BYTES), 0),
+    capacity: bucketEntries ?? stored?.capacity ?? 0,
+  }));
+}
+
+/**
+ * Keeps each key behind its hash, in an H-tree. The seed and the bucket limit are read from the
+ * collection at each call, since the name may have passed to one that has others.
+ */
+export class HashBinding<K, V> extends Binding<K, V> {
+  override encodeKey({ spec }: StoredCollection, key: K): ByteSpan {
+    return sealKey(this.appendKey(key, beginKey(this.keyBuffer())), spec.hashSeed);
+  }
+
+  override keyAt(leaf: Node, index: number): K {
+    const { bytes, length } = this.storedKeyAt(leaf, index);
+    return this.decode(this.keyCoder, bytes, HASH_BYTES, length);
+  }
+
+  override find({ tree }: StoredCollection, key: ByteSpan): Node | undefined {
+    return findHashed(tree, key);
+  }
+
+  override storePayload(
+    { tree, spec }: StoredCollection,
+    { draft }: StoreTransaction,
+    key: ByteSpan,
+    payload: Payload,
+  ): boolean {
+    return new HashEditor(draft, spec.capacity).put(tree, key, payload);
+  }
+
+  override erase(
+    { tree, spec }: StoredCollection,
+    { draft }: StoreTransaction,
+    key: ByteSpan,
+  ): boolean {
+    return new HashEditor(draft, spec.capacity).remove(tree, key);
+  }
+}
+
+function requireBucketEntries(count: number): void {
+  if (Number.isInteger(count) && count >= 1 && count <= MAX_BUCKET_ENTRIES) return;
+  throw invalid(
+    `bucketEntries must be a whole number from 1 to ${MAX_BUCKET_ENTRIES}, not ${renderValue(count)}`,
+  );
+}
