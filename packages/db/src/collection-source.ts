@@ -8,6 +8,7 @@ import type { TreeMap } from './api/map';
 import type { Table, TableOptions } from './api/table';
 import type { TreeSet, TreeSetOptions } from './api/tree-set';
 import { requireName } from './arguments';
+import { forgetOrder } from './check/known-orders';
 import { noSuchCollection } from './collections/declare';
 import { openDeque } from './collections/deque';
 import { openHashMap } from './collections/hash-map';
@@ -54,6 +55,7 @@ export class CollectionSource<S extends Scope> extends ScopeOwner<S> implements 
     requireName(name, 'a collection');
     return this.scope.write(WHOLE_CATALOG, (catalog: Catalog, transaction: StoreTransaction) => {
       const collection = catalog.find(name);
+      forgetOrder(catalog.nodes, name);
       if (collection !== undefined) transaction.drop(name, collection);
       return collection !== undefined;
     });
@@ -68,6 +70,7 @@ export class CollectionSource<S extends Scope> extends ScopeOwner<S> implements 
       if (from === to) return;
       if (catalog.find(to))
         throw invalid(`a collection ${renderValue(to)} exists already; drop it first`);
+      for (const name of [from, to]) forgetOrder(catalog.nodes, name);
       transaction.rename(from, to, collection);
     });
   }

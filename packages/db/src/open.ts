@@ -50,18 +50,19 @@ export function openOn(file: OpenedFile, options?: OpenOptions): Database {
   return new OpenDatabase(connect(file, sharedAccess(settings), settings), {});
 }
 
-function openPath(path: string, settings: Settings): Database {
+function openPath(path: string, given: Settings): Database {
   if (path === '')
     throw invalid('the path is empty; for a database in memory, call open() without one');
+  const realPath = platform.resolvePath(path);
+  const settings = { ...given, path: realPath };
   if (settings.inMemory)
-    return settings.readOnly ? openCopy(path, settings) : openSaved(path, settings);
-  const housekeeping = removal(platform.resolvePath(path), settings);
+    return settings.readOnly ? openCopy(path, settings) : openSaved(realPath, settings);
+  const housekeeping = removal(realPath, settings);
   const file = platform.openFile(path, settings);
   return new OpenDatabase(connect(file, sharedAccess(settings), settings), housekeeping);
 }
 
-function openSaved(relativePath: string, settings: Settings): Database {
-  const path = platform.resolvePath(relativePath);
+function openSaved(path: string, settings: Settings): Database {
   const file = new SavedFile(path, settings);
   try {
     const connection = connect({ device: file.load(), peers: NO_PEERS }, 'write', settings, file);

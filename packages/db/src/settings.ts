@@ -30,6 +30,8 @@ const OPTION_NAMES: readonly (keyof OpenOptions)[] = [
 
 /** The options of `open`, checked and with their defaults. */
 export interface Settings {
+  /** The file's real path, if there is a file. */
+  readonly path?: string;
   readonly readOnly: boolean;
   readonly create: boolean;
   readonly inMemory: boolean;
@@ -96,6 +98,6 @@ export function secretOf({
   }
   if (key === undefined) return undefined;
   if (ArrayBuffer.isView(key) && key.length === KEY_BYTES && key.byteLength === KEY_BYTES)
-    return { key };
+    return { key: Uint8Array.from(key) };
   throw invalid(`key must be a Uint8Array of ${KEY_BYTES} bytes`);
 }

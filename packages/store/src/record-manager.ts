@@ -24,6 +24,7 @@ export type Access = 'write' | 'turns' | 'read' | 'image';
 
 export interface StoreOptions {
   readonly access: Access;
+  readonly path?: string;
   readonly create: boolean;
   readonly cacheBytes: number;
   readonly lockTimeoutMs: number;
@@ -39,6 +40,8 @@ const VERIFY_ATTEMPTS = 10;
 /** One handle on a database file. It opens the file and ties the parts of the store together. */
 export class RecordManager {
   readonly device: FailStopDevice;
+  /** The real path of the file behind the database, if there is one. */
+  readonly path: string | undefined;
   readonly peers: Peers;
   readonly nodes: NodeStore;
   readonly pins: Pins;
@@ -57,6 +60,7 @@ export class RecordManager {
     const device = (this.device = new FailStopDevice(rawDevice));
     const slots = new HeaderSlots(device);
     this.peers = peers;
+    this.path = options.path;
     this.isExclusive = access === 'write' || access === 'image';
 
     // A file that is not ours is refused before any lock or marker appears beside it.

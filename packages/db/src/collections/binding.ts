@@ -20,6 +20,7 @@ import {
   type StoredCollection,
   type StoreTransaction,
 } from '@treering/store';
+import { noteOrder } from '../check/known-orders';
 import type { Scope, Target } from '../scopes/scope';
 import { deflateIfSmaller, inflateStored, STORED_PLAIN } from './compression';
 import { type Declaration, noSuchCollection, requireSameEncoding } from './declare';
@@ -65,6 +66,7 @@ export class Binding<K, V> implements Target<StoredCollection> {
     if (collection.spec !== this.#checkedSpec) {
       requireSameEncoding(this.name, collection.spec, this.spec);
       this.#checkedSpec = collection.spec;
+      if (this.order !== undefined) noteOrder(collection.nodes, this.name, this.spec, this.order);
     }
     collection.tree.order = this.order;
     return collection;

@@ -20,7 +20,7 @@ export class Bookkeeping implements Ledger {
   readonly history: History;
   readonly editor: Editor;
   readonly context: DraftContext;
-  readonly #draft: PageDraft;
+  readonly draft: PageDraft;
 
   constructor(context: DraftContext, base: Header) {
     this.context = context;
@@ -28,8 +28,8 @@ export class Bookkeeping implements Ledger {
     this.freeList = context.freeList;
     this.copiedPages = new CopiedPages(context.nodes.tree(base.copiedPages));
     this.history = new History(context.nodes, base.history);
-    this.#draft = new PageDraft(context, base.sequence + 1, true);
-    this.editor = new Editor(this.#draft);
+    this.draft = new PageDraft(context, base.sequence + 1, true);
+    this.editor = new Editor(this.draft);
   }
 
   reclaim(pins: PinSurvey): void {
@@ -45,8 +45,8 @@ export class Bookkeeping implements Ledger {
 
     const catalog = transaction.storeCatalog(revision);
     this.#updateHistory(transaction, isNewRevision);
-    this.#draft.store([history.tree, copiedPages.tree]);
-    const replaced = transaction.draft.replaced.concat(this.#draft.replaced);
+    this.draft.store([history.tree, copiedPages.tree]);
+    const replaced = transaction.draft.replaced.concat(this.draft.replaced);
     const freeListLast = freeList.write(this.context.out, sequence, replaced, transaction.isUpkeep);
     this.context.out.flush();
 

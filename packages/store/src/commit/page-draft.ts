@@ -1,7 +1,7 @@
 import {
   type Address,
+  type BulkDraft,
   type ByteSpan,
-  type Draft,
   isChildLevel,
   Node,
   type Payload,
@@ -33,6 +33,9 @@ export interface DraftContext {
   readonly hasReaders: () => boolean;
 }
 
+/** How many nodes of a bulk build are placed together. */
+const BULK_PAGES = 64;
+
 /** What a transaction, or one savepoint in it, has done to the file's pages. */
 class Layer {
   /** Nodes of this epoch or a later one were made in this layer. */
@@ -48,7 +51,7 @@ class Layer {
 }
 
 /** A draft whose nodes and values end up in the file's pages. */
-export class PageDraft implements Draft {
+export class PageDraft implements BulkDraft {
   readonly revision: number;
   readonly nodeBytes: number;
   readonly addressBytes: number;
@@ -61,6 +64,7 @@ export class PageDraft implements Draft {
   readonly #layers: Layer[] = [new Layer(0)];
   #top: Layer = this.#layers[0];
   #epoch: number = 0;
+  #storedEarly: number = 0;
 
   constructor(context: DraftContext, sequence: number, isBookkeeping: boolean) {
     const { records } = context.nodes;
@@ -182,6 +186,20 @@ export class PageDraft implements Draft {
     for (const { root } of trees) collect(root);
     levels.forEach((level: Node[]): void => level.forEach((node: Node) => this.#storeNode(node)));
     this.unstoredBytes = 0;
+  }
+
+  /** Stores a finished subtree and lets go of its root's memory. It cannot be read until `flush`. */
+  storeNow(node: Node): void {
+    const { nodes, freeList } = this.#context;
+    if (this.#storedEarly++ % BULK_PAGES === 0) freeList.allocator.plan(BULK_PAGES);
+    const othersBytes = Math.max(this.unstoredBytes - Cache.weigh(node), 0);
+    this.store([{ root: node }]);
+    this.unstoredBytes = othersBytes;
+    if (node.address !== undefined) nodes.cache.evict(nodes.records.pageOf(node.address));
+  }
+
+  flush(): void {
+    this.#context.out.flush();
   }
 
   beginLayer(): void {

@@ -46,6 +46,8 @@ export class StoreTransaction {
   keepRevisions: number;
   /** Set by upkeep that moves pages but changes no data, so the revision number stays. */
   isUpkeep: boolean = false;
+  /** For compaction: a commit that would end the file past this page is given up. */
+  endLimitPage: number = Infinity;
   readonly #context: DraftContext;
   readonly #unstoredLimit: number;
   readonly #savepoints: Savepoint[] = [];

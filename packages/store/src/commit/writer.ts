@@ -65,6 +65,11 @@ export class Writer {
     return this.#headers?.synced;
   }
 
+  /** The next commit's bookkeeping, while a transaction is open. */
+  get bookkeeping(): Bookkeeping | undefined {
+    return this.#transaction && this.#bookkeeping;
+  }
+
   /** The writer's own free list, while a transaction is open. */
   get freeList(): FreeList | undefined {
     return this.#transaction && this.#bookkeeping?.freeList;
@@ -122,6 +127,8 @@ export class Writer {
       // Which slot is safe to write is not known while a sync is in flight, so overtake it.
       if (this.#syncsInFlight > 0) headers.sync();
       const header = bookkeeping.store(transaction, headers.synced.sequence);
+      // Nothing leads to what was written, and the next transaction reads the free list afresh.
+      if (header.endPage > transaction.endLimitPage) return false;
       // One sync covers records and header alike: if the header lands alone, recovery rejects it.
       headers.write(header);
       if (mode === 'now') headers.sync();

@@ -20,9 +20,9 @@ import type { NodeStore } from '../records/node-store';
 import type { Root } from '../records/root';
 import { decodeRevisionRoot, encodeRevisionRoot } from './revision-root';
 
-const KEPT = 0;
-const TAG = 1;
-const USES = 2;
+export const KEPT = 0;
+export const TAG = 1;
+export const USES = 2;
 
 export interface Tag {
   readonly name: string;

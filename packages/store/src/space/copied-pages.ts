@@ -16,8 +16,8 @@ import {
 import type { Replaced } from './commit-record';
 import { entriesWithPrefix, inline, positionsWithPrefix } from '../records/internal-tree';
 
-const WATCHED = 0;
-const FILED = 1;
+export const WATCHED = 0;
+export const FILED = 1;
 
 /** Pages that were part of the commits from `birth` up to, but without, `death`. */
 export interface Waiting extends Replaced {
@@ -81,7 +81,7 @@ function keyOf(section: number, holder?: number): ByteWriter {
   return holder === undefined ? key : key.uint48(holder);
 }
 
-function decodeFiled(leaf: Node, index: number): Filed {
+export function decodeFiled(leaf: Node, index: number): Filed {
   const key = new ByteReader(leaf.key(index).subarray(1), 'the copied-pages tree');
   const value = new ByteReader(leaf.payload(index), 'the copied-pages tree');
   const [holder, death, page] = [key.uint48(), key.uint48(), key.uint48()];
