@@ -6,7 +6,14 @@ import {
   readUint32,
   renderValue,
 } from '@treering/core';
-import { beginKey, findHashed, HASH_BYTES, HashEditor, requireSeed, sealKey } from '@treering/htree';
+import {
+  beginKey,
+  findHashed,
+  HASH_BYTES,
+  HashEditor,
+  requireSeed,
+  sealKey,
+} from '@treering/htree';
 import {
   type CollectionSpec,
   platform,
@@ -80,6 +87,12 @@ export class HashBinding<K, V> extends Binding<K, V> {
   ): boolean {
     return new HashEditor(draft, spec.capacity).remove(tree, key);
   }
+}
+
+/** A range that was quietly ignored would give the caller every entry. */
+export function refuseRange(range: undefined): void {
+  if (range === undefined) return;
+  throw invalid('a hashed collection has no order, so it takes no range; use a tree or a treeSet');
 }
 
 function requireBucketEntries(count: number): void {

@@ -6,7 +6,7 @@ import { loadEntries } from '../load/load';
 import type { Scope } from '../scopes/scope';
 import type { KindRules } from './declare';
 import { Handle } from './handle';
-import { declareHashed, HASH_OPTION_NAMES, HashBinding } from './hash-binding';
+import { declareHashed, HASH_OPTION_NAMES, HashBinding, refuseRange } from './hash-binding';
 import * as calls from './map-calls';
 import { type ByteSource, readValueStream, writeValueStream } from './streams';
 
@@ -81,22 +81,25 @@ class HashMapHandle<K, V> extends Handle<K, V> implements HashMap<K, V> {
     );
   }
 
-  entries(): Scan<Entry<K, V>> {
+  entries(range?: undefined): Scan<Entry<K, V>> {
+    refuseRange(range);
     const { binding } = this;
-    return this.scan(
-      (collection: StoredCollection, leaf: Node, index: number): Entry<K, V> => [
-        binding.keyAt(leaf, index),
-        binding.valueAt(collection, leaf, index),
-      ],
+    return this.scan((collection: StoredCollection, leaf: Node, index: number): Entry<K, V> => [
+      binding.keyAt(leaf, index),
+      binding.valueAt(collection, leaf, index),
+    ]);
+  }
+
+  keys(range?: undefined): Scan<K> {
+    refuseRange(range);
+    const { binding } = this;
+    return this.scan((_: StoredCollection, leaf: Node, index: number): K =>
+      binding.keyAt(leaf, index),
     );
   }
 
-  keys(): Scan<K> {
-    const { binding } = this;
-    return this.scan((_: StoredCollection, leaf: Node, index: number): K => binding.keyAt(leaf, index));
-  }
-
-  values(): Scan<V> {
+  values(range?: undefined): Scan<V> {
+    refuseRange(range);
     return this.scan(this.binding.valueAt.bind(this.binding));
   }
 
