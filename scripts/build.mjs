@@ -19,7 +19,12 @@ const LIBRARY = {
   level: 'level/src/index',
 };
 const COMMAND = { cli: 'cli/src/main' };
-const BROWSER = { index: LIBRARY.index, core: LIBRARY.core, htree: LIBRARY.htree };
+const BROWSER = {
+  index: LIBRARY.index,
+  core: LIBRARY.core,
+  store: LIBRARY.store,
+  htree: LIBRARY.htree,
+};
 
 const PLATFORM = path.join(packages, 'store/src/platform/index.ts');
 const BROWSER_PLATFORM = path.join(packages, 'store/src/platform/browser.ts');

@@ -20,7 +20,7 @@ export interface Range<K> {
   limit?: number;
 }
 
-const RANGE_NAMES = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'offset', 'limit'];
+export const RANGE_NAMES = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'offset', 'limit'];
 
 /** A caller's range in terms of what `coder` writes. `append` encodes one bound. */
 export function encodeRange<K>(

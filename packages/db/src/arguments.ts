@@ -13,47 +13,11 @@ export function requireName(name: unknown, what: string): asserts name is string
   if (length > MAX_NAME_BYTES) throw tooLarge(`the name of ${what}`, length, MAX_NAME_BYTES);
 }
 
-/** A misspelt option must not pass for an absent one. */
-export function requireKnownOptions(
-  options: unknown,
-  known: readonly string[],
-  what: string,
-): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw invalid(`${what} must be an object, not ${renderValue(options)}`);
-  }
-  for (const name in options) {
-    if (known.includes(name)) continue;
-    throw invalid(`${renderValue(name)} is not one of ${what}: ${known.join(', ')}`);
-  }
-}
-
-export function requireFunction(value: unknown, what: string): void {
-  if (typeof value !== 'function')
-    throw invalid(`${what} takes a function, not ${renderValue(value)}`);
-}
-
-/** A whole number from zero up, or `Infinity`. */
-export function optionalCount(value: unknown, name: string): number | undefined {
-  if (value === undefined) return undefined;
-  if (typeof value === 'number' && value >= 0 && Math.floor(value) === value) return value;
-  throw invalid(`${name} must be a whole number from 0 up, not ${renderValue(value)}`);
-}
-
-export function optionalBoolean(value: unknown, name: string): boolean | undefined {
-  if (value === undefined || typeof value === 'boolean') return value;
-  throw invalid(`${name} must be true or false, not ${renderValue(value)}`);
-}
-
-export function optionalChoice<T extends string>(
-  value: T | undefined,
-  choices: readonly T[],
-  name: string,
-): T | undefined {
-  if (value === undefined || choices.includes(value)) return value;
-  throw invalid(`${name} must be '${choices.join("' or '")}', not ${renderValue(value)}`);
-}
-
-export function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
-}
+export {
+  isPromiseLike,
+  optionalBoolean,
+  optionalChoice,
+  optionalCount,
+  requireFunction,
+  requireKnownOptions,
+} from '@treering/core';

@@ -11,6 +11,7 @@ import { requireName } from './arguments';
 import { forgetOrder } from './check/known-orders';
 import { noSuchCollection } from './collections/declare';
 import { openDeque } from './collections/deque';
+import { describeScope } from './collections/display';
 import { openHashMap } from './collections/hash-map';
 import { openHashSet } from './collections/hash-set';
 import { openTable } from './collections/table';
@@ -20,7 +21,17 @@ import { ScopeOwner } from './scopes/owner';
 import { type Scope, WHOLE_CATALOG } from './scopes/scope';
 
 /** The calls that a database, a transaction and a snapshot share. */
-export class CollectionSource<S extends Scope> extends ScopeOwner<S> implements Collections {
+export abstract class CollectionSource<S extends Scope>
+  extends ScopeOwner<S>
+  implements Collections
+{
+  /** How `console.log` introduces it. */
+  protected abstract title(): string;
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return describeScope(this.scope, (): string => this.title());
+  }
+
   tree<K = Key, V = unknown>(name: string, options?: CollectionOptions<K, V>): TreeMap<K, V> {
     return openTree<K, V>(this.scope, name, options);
   }

@@ -1,3 +1,4 @@
+import { renderValue } from '@treering/core';
 import { MemoryDevice, type Recovery, writeImage } from '@treering/store';
 import type { BackupOptions, BackupResult, CompactOptions, CompactResult } from './api/copying';
 import type { Database, ManualTransaction, Snapshot, Transaction } from './api/database';
@@ -43,6 +44,11 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
 
   get closed(): boolean {
     return this.scope.isClosed;
+  }
+
+  protected title(): string {
+    const access = this.readOnly ? ', read-only' : '';
+    return `Database ${renderValue(this.scope.name)} at revision ${this.revision}${access}`;
   }
 
   write<T>(work: (transaction: Transaction) => T): T {

@@ -8,6 +8,10 @@ import type { TransactionScope } from './scopes/transaction-scope';
 
 /** What `write` and `writeAsync` pass to their callbacks. */
 export class ScopedTransaction extends CollectionSource<TransactionScope> implements Transaction {
+  protected title(): string {
+    return 'Transaction';
+  }
+
   savepoint<T>(work: (transaction: this) => T): T {
     requireFunction(work, 'tx.savepoint');
     return this.scope.savepoint((): T => work(this));

@@ -32,7 +32,7 @@ export function describe(value: unknown): string {
   return `an instance of ${printable(classNameOf(value))}`;
 }
 
-function printable(text: string): string {
+export function printable(text: string): string {
   const escaped = text.replace(UNPRINTABLE, (character) => {
     const hex = (character.codePointAt(0) as number).toString(16);
     return hex.length > 4 ? `\\u{${hex}}` : `\\u${hex.padStart(4, '0')}`;

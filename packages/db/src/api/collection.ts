@@ -1,4 +1,4 @@
-import type { Codec } from '@treering/core';
+import type { Codec, Range } from '@treering/core';
 import type { CollectionKind } from '@treering/store';
 import type { Snapshot } from './database';
 
@@ -15,20 +15,7 @@ export interface CollectionOptions<K, V> {
   compress?: boolean;
 }
 
-/** A part of a sorted collection. A key must satisfy all the bounds given. */
-export interface Range<K> {
-  gt?: K;
-  gte?: K;
-  lt?: K;
-  lte?: K;
-  /** The start of a string, of bytes or of an array. */
-  prefix?: K | (K extends readonly unknown[] ? readonly unknown[] : never);
-  /** From the highest key down. The bounds keep their meaning. */
-  reverse?: boolean;
-  /** Entries to skip, in the order of iteration. It costs O(log n), however many they are. */
-  offset?: number;
-  limit?: number;
-}
+export type { Range };
 
 /** Outside a transaction or snapshot, it pins a revision until it ends, is left or is collected. */
 export interface Scan<T> extends IterableIterator<T>, Disposable {

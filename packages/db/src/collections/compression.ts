@@ -1,37 +1,73 @@
 // In a compressed collection each value starts with a marker:
 //
-//   0, the value as it is       1, its size (varint), the value deflated
+//   0, the value as it is
+//   1, its size (varint), the value deflated                   for one block at most
+//   2, blocks: each its length 4, then one of the forms above
+//
+// A long value is deflated block by block, so that a stream can write and read it in constant memory.
 
-import { ByteReader, type ByteWriter, corrupt } from '@treering/core';
+import { ByteReader, ByteWriter, corrupt } from '@treering/core';
 import { MAX_VALUE_BYTES, platform } from '@treering/store';
 
 export const STORED_PLAIN = 0;
 const STORED_DEFLATED = 1;
+export const STORED_IN_BLOCKS = 2;
+
+/** How much of the value each block but the last holds. */
+export const BLOCK_BYTES = 256 * 1024;
+export const BLOCK_LENGTH_BYTES = 4;
 
 /** Shorter values hardly shrink, and trying costs more than storing them. */
 const SHORTEST_WORTH_TRYING = 128;
 /** A value must shrink to this share of its size to be worth inflating at each read. */
 const WORTHWHILE_RATIO = 7 / 8;
-/** No DEFLATE stream expands by more. */
-const MAX_EXPANSION = 1032;
 
 /** `out` holds a plain marker and a value. Deflates the value if that pays. */
 export function deflateIfSmaller(out: ByteWriter): void {
   const sizeBytes = out.length - 1;
   if (sizeBytes < SHORTEST_WORTH_TRYING) return;
-  const deflated = platform.deflate(out.bytes.subarray(1, out.length));
-  if (deflated.length > sizeBytes * WORTHWHILE_RATIO) return;
-  out.reset().uint8(STORED_DEFLATED).varint(sizeBytes).append(deflated);
+  const value = out.bytes.subarray(1, out.length);
+  const packed = new ByteWriter();
+  if (sizeBytes <= BLOCK_BYTES) {
+    packed.uint8(STORED_DEFLATED).varint(sizeBytes).append(platform.deflate(value));
+  } else {
+    packed.uint8(STORED_IN_BLOCKS);
+    for (let at = 0; at < sizeBytes; at += BLOCK_BYTES) {
+      appendBlock(value.subarray(at, at + BLOCK_BYTES), packed);
+    }
+  }
+  if (packed.length <= sizeBytes * WORTHWHILE_RATIO) out.reset().append(packed.view());
+}
+
+export function appendBlock(plain: Uint8Array, out: ByteWriter): ByteWriter {
+  const block = new ByteWriter().uint8(STORED_PLAIN).append(plain);
+  deflateIfSmaller(block);
+  return out.uint32(block.length).append(block.view());
 }
 
 /** The value in `stored`, which it may share memory with. */
 export function inflateStored(stored: Uint8Array): Uint8Array {
+  if (stored[0] !== STORED_IN_BLOCKS) return inflateBlock(stored);
+  const input = new ByteReader(stored.subarray(1), 'a compressed value');
+  const value = new ByteWriter();
+  while (input.remaining > 0) {
+    const block = inflateBlock(input.take(input.uint32()));
+    if (value.length + block.length > MAX_VALUE_BYTES) throw malformedValue();
+    value.append(block);
+  }
+  return value.view();
+}
+
+/** Reads either of the first two forms. */
+export function inflateBlock(stored: Uint8Array): Uint8Array {
   const input = new ByteReader(stored, 'a compressed value');
   const marker = input.uint8();
   if (marker === STORED_PLAIN) return stored.subarray(1);
   const sizeBytes = input.varint();
-  const mostBytes = Math.min(input.remaining * MAX_EXPANSION, MAX_VALUE_BYTES);
-  if (marker !== STORED_DEFLATED || sizeBytes > mostBytes)
-    throw corrupt('a compressed value is malformed');
+  if (marker !== STORED_DEFLATED || sizeBytes > BLOCK_BYTES) throw malformedValue();
   return platform.inflate(stored.subarray(stored.length - input.remaining), sizeBytes);
+}
+
+export function malformedValue(): Error {
+  return corrupt('a compressed value is malformed');
 }

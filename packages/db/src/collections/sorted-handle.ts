@@ -1,10 +1,13 @@
 import {
   type ByteWriter,
+  encodeRange,
   invalid,
   type KeyRange,
   type Node,
   positionsOf,
   renderValue,
+  required,
+  requireDefinedBounds,
   TreeCursor,
   WHOLE_RANGE,
 } from '@treering/core';
@@ -13,7 +16,6 @@ import type { Cursor, Range, Scan } from '../api/collection';
 import type { Binding } from './binding';
 import { type CursorSubject, SortedCursor } from './cursor';
 import { Handle } from './handle';
-import { encodeRange } from './range';
 
 /** The calls of a sorted collection whose entries are of type `E`. Each is a matter of positions. */
 export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K, V>> extends Handle<
@@ -75,15 +77,7 @@ export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K,
   }
 
   deleteRange(range: Range<K>): number {
-    // A bound that is undefined by mistake must not widen the range to everything.
-    const missing = Object.entries(range ?? { range }).find(
-      ([name, value]: [string, unknown]) => value === undefined && name !== 'reverse',
-    );
-    if (missing)
-      throw invalid(
-        `deleteRange() was given an undefined ${missing[0]}; use clear() to delete all`,
-      );
-    return this.deleteIn(this.keyRange(range));
+    return this.deleteIn(this.keyRange(requireDefinedBounds(range)));
   }
 
   /** A range of the caller's keys as a range of the tree's. */
@@ -134,8 +128,4 @@ export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K,
   }
 }
 
-/** In a range, `undefined` would mean no bound at all. */
-export function required<K>(key: K): K {
-  if (key === undefined) throw invalid('undefined is not a key');
-  return key;
-}
+export { required };

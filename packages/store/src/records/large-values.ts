@@ -20,6 +20,8 @@ import { type PageVisitor, type RecordReader, TRANSFER_BYTES } from './record-re
 import { appendAddress, takeAddress } from './root';
 
 export const MAX_VALUE_BYTES = 2 ** 30;
+/** A compressed collection adds a marker, and a few bytes to each block that did not shrink. */
+const MAX_STORED_BYTES = MAX_VALUE_BYTES + 2 ** 16;
 
 export interface ValueLink {
   readonly sizeBytes: number;
@@ -47,7 +49,7 @@ export function linkAt(records: RecordReader, leaf: Node, index: number): ValueL
   const input = new ByteReader(leaf.payload(index), 'a link to a value');
   const sizeBytes = input.uint32();
   const address = takeAddress(input, records.addressBytes);
-  if (address === undefined || sizeBytes > MAX_VALUE_BYTES + 1 || input.remaining > 0) {
+  if (address === undefined || sizeBytes > MAX_STORED_BYTES || input.remaining > 0) {
     throw corrupt(`${records.device.name} holds a malformed link to a value`);
   }
   return { sizeBytes, address };
