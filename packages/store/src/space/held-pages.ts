@@ -1,0 +1,53 @@
+import type { Header } from '../records/header';
+import type { NodeStore } from '../records/node-store';
+import { CopiedPages, type Waiting } from './copied-pages';
+import { readCommitRecord } from './free-list';
+
+/** The replaced pages that one commit can still see. */
+export interface HeldPages {
+  readonly data: number;
+  /** Of the free list and the store's own trees, which only a deep pin holds. */
+  readonly bookkeeping: number;
+}
+
+/** For each of `sequences`, the pages that wait as of `header` and were live in that commit. */
+export function countHeldPages(
+  nodes: NodeStore,
+  header: Header,
+  sequences: Iterable<number>,
+): Map<number, HeldPages> {
+  const sorted = [...new Set(sequences)].sort((a: number, b: number): number => a - b);
+  // An extent counts for a run of the sorted commits, so only the ends of that run are noted.
+  const steps = Array.from({ length: sorted.length + 1 }, () => ({ data: 0, bookkeeping: 0 }));
+  for (const { birth, death, count, isBookkeeping } of waitingPages(nodes, header)) {
+    const part = isBookkeeping ? 'bookkeeping' : 'data';
+    steps[countBelow(sorted, birth)][part] += count;
+    steps[countBelow(sorted, death)][part] -= count;
+  }
+  const held = new Map<number, HeldPages>();
+  let [data, bookkeeping] = [0, 0];
+  for (const [index, sequence] of sorted.entries()) {
+    data += steps[index].data;
+    bookkeeping += steps[index].bookkeeping;
+    held.set(sequence, { data, bookkeeping });
+  }
+  return held;
+}
+
+function* waitingPages(nodes: NodeStore, header: Header): Generator<Waiting, void> {
+  yield* new CopiedPages(nodes.tree(header.copiedPages)).filed();
+  if (header.freeListLast === undefined) return;
+  for (const pages of readCommitRecord(nodes.records, header.freeListLast).replaced) {
+    yield { ...pages, death: header.sequence };
+  }
+}
+
+function countBelow(sorted: readonly number[], limit: number): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] < limit) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
