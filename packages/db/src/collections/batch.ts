@@ -1,0 +1,46 @@
+import { invalid, renderValue } from '@treering/core';
+import type { StoreTransaction } from '@treering/store';
+
+/**
+ * Edits once for each item, and returns how many of the edits said that they changed something. If
+ * one throws, all are undone, even where the caller goes on to commit.
+ */
+export function editAll<T>(
+  transaction: StoreTransaction,
+  items: Iterable<T>,
+  edit: (item: T) => boolean,
+): number {
+  let changes = 0;
+  transaction.beginSavepoint();
+  try {
+    for (const item of items) {
+      transaction.relieveMemory();
+      if (edit(item)) changes++;
+    }
+  } catch (error) {
+    transaction.rollbackSavepoint();
+    throw error;
+  }
+  transaction.releaseSavepoint();
+  return changes;
+}
+
+/** A string or bytes would be taken apart, where most likely one item was meant. */
+export function requireList(
+  list: unknown,
+  call: string,
+  wanted: string = 'an array or another list',
+): void {
+  const isList =
+    typeof list === 'object' && list !== null && Symbol.iterator in list && !isUint8Array(list);
+  if (!isList) throw invalid(`${call} takes ${wanted}, not ${renderValue(list)}`);
+}
+
+/** Also one from another realm, which `instanceof` would miss. */
+export function isUint8Array(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
+}
+
+export function isAsyncIterable<T>(source: unknown): source is AsyncIterable<T> {
+  return typeof source === 'object' && source !== null && Symbol.asyncIterator in source;
+}
