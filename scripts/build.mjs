@@ -51,7 +51,13 @@ function workspaces(folder, extension, replacements = {}) {
 const stripTypes = {
   name: 'strip-types',
   async transform(source, file) {
-    const { code } = await transform(source, { loader: 'ts', target: 'node20', sourcefile: file });
+    const { code } = await transform(source, {
+      loader: 'ts',
+      target: 'node20',
+      sourcefile: file,
+      // V8 inlines assignments in a constructor, but calls out to define fields.
+      tsconfigRaw: { compilerOptions: { useDefineForClassFields: false } },
+    });
     return { code: code.replace(/^#!.*/, ''), map: null };
   },
   resolveImportMeta(property, { format }) {

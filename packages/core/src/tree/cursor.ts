@@ -30,10 +30,7 @@ export class TreeCursor {
     let position = 0;
     while (!node.isLeaf) {
       const index = node.childIndex(key, tree.order);
-      position +=
-        index * 2 < node.count
-          ? node.countBetween(0, index)
-          : node.total - node.countBetween(index, node.count);
+      position += node.countBefore(index);
       node = tree.child(node, index);
     }
     const index = node.search(key, tree.order);
@@ -61,8 +58,8 @@ export class TreeCursor {
     }
     let start = 0;
     while (!node.isLeaf) {
-      let index = 0;
-      for (let count; start + (count = node.childCount(index)) <= position; index++) start += count;
+      const index = node.childAt(position - start);
+      start += node.countBefore(index);
       node = tree.child(node, index);
     }
     this.#hold(node, start);

@@ -1,4 +1,5 @@
 import { type ByteSpan, spanOf } from '../byte-writer';
+import { NO_BYTES } from '../bytes';
 import type { Draft } from './draft';
 import { entriesOf, Entry, type Payload } from './entry';
 import {
@@ -9,6 +10,7 @@ import {
   tryInsert,
   trySetPayload,
 } from './in-place';
+import { entryBytes } from './layout';
 import type { Node } from './node';
 import { type Fill, Packer } from './pack';
 import { peekChild, type Tree } from './tree';
@@ -28,6 +30,12 @@ export class Editor {
   /** The nodes from the root down, and the entry taken in each. */
   readonly #nodes: Node[] = [];
   readonly #indexes: number[] = [];
+  /** The tree and version for which the path still leads to a leaf, and that leaf's depth. */
+  #pathTree: Tree | undefined = undefined;
+  #pathVersion: number = 0;
+  #pathDepth: number = 0;
+  /** Whether the last two edits met the same leaf, so that the next may well too. */
+  #isLocal: boolean = false;
   #appendStreak: number = 0;
 
   constructor(draft: Draft) {
@@ -69,6 +77,7 @@ export class Editor {
 
   clear(tree: Tree): void {
     if (tree.root === undefined) return;
+    this.#pathTree = undefined;
     this.#begin(tree, -1);
     this.#draft.retireSubtree(tree.root);
     tree.root = undefined;
@@ -78,6 +87,8 @@ export class Editor {
   /** Records the path to the leaf where `key` belongs. Returns its depth, or -1 in an empty tree. */
   #findKey(tree: Tree, key: ByteSpan): number {
     tree.source.trim();
+    if (this.#isLocal && this.#findOnLastPath(tree, key)) return this.#pathDepth;
+    this.#pathTree = undefined;
     let node = tree.loadRoot();
     if (node === undefined) return -1;
     let depth = 0;
@@ -87,9 +98,22 @@ export class Editor {
       this.#indexes[depth] = index;
       node = tree.child(node, index);
     }
+    this.#isLocal = this.#nodes[depth] === node || this.#appendStreak > 0;
     this.#nodes[depth] = node;
     this.#indexes[depth] = node.search(key, tree.order);
-    return depth;
+    this.#pathTree = tree;
+    this.#pathVersion = tree.version;
+    return (this.#pathDepth = depth);
+  }
+
+  /** Saves the descent when keys come in order. A key outside the leaf's own may be a neighbour's. */
+  #findOnLastPath(tree: Tree, key: ByteSpan): boolean {
+    const depth = this.#pathDepth;
+    const leaf = this.#nodes[depth];
+    const isCurrent = this.#pathTree === tree && this.#pathVersion === tree.version;
+    if (!isCurrent || tree.root !== this.#nodes[0] || !this.#draft.owns(leaf)) return false;
+    const index = (this.#indexes[depth] = leaf.search(key, tree.order));
+    return index !== ~0 && (index !== ~leaf.count || this.#isRightmost(depth));
   }
 
   /** Makes the path down to `depth` the draft's own. */
@@ -97,7 +121,7 @@ export class Editor {
     const draft = this.#draft;
     const nodes = this.#nodes;
     draft.openEdits++;
-    tree.version++;
+    this.#pathVersion = ++tree.version;
     // An owned node is reached only through owned ones.
     if (depth < 0 || draft.owns(nodes[depth])) return;
     tree.root = nodes[0] = ownNode(draft, nodes[0]);
@@ -114,11 +138,28 @@ export class Editor {
     this.#addToCounts(depth, 1);
     if (tryInsert(this.#draft, leaf, index, key, payload)) return;
 
-    const entries = entriesOf(leaf);
-    entries.splice(index, 0, Entry.of(key, payload));
+    const entry = Entry.of(key, payload);
     const isAscending =
       this.#appendStreak >= ASCENDING_STREAK || (index === leaf.count && this.#isRightmost(depth));
+    const addedBytes = entryBytes(key.length - leaf.prefixLength, payload.length);
+    if (isAscending && leaf.sizeBytes + addedBytes > this.#draft.nodeBytes) {
+      return this.#startNextLeaf(tree, depth, entry);
+    }
+    const entries = entriesOf(leaf);
+    entries.splice(index, 0, entry);
     this.#rebuild(tree, depth, entries, isAscending ? 'leftmost' : 'evenly');
+  }
+
+  /** The split for ascending keys: the full leaf stays as it is. */
+  #startNextLeaf(tree: Tree, depth: number, entry: Entry): void {
+    const full = this.#nodes[depth];
+    const { addressBytes } = this.#draft;
+    const packer = this.#packer(tree, [Entry.at(full, full.count - 1), entry], 0);
+    const packed = [
+      Entry.forChild(spanOf(NO_BYTES), full, addressBytes),
+      Entry.forChild(spanOf(packer.separator(1)), packer.build(1, 2), addressBytes),
+    ];
+    this.#replace(tree, depth, packed, 'leftmost');
   }
 
   #update(tree: Tree, depth: number, payload: Payload): void {
@@ -137,6 +178,7 @@ export class Editor {
 
   /** Goes down towards position `from`, to the first node that has whole entries in the range. */
   #removeWidestRun(tree: Tree, from: number, to: number): void {
+    this.#pathTree = undefined;
     let node = tree.loadRoot();
     for (let depth = 0; node !== undefined; depth++) {
       const [first, end, skipped] = entriesWithin(node, from, to);
@@ -149,7 +191,7 @@ export class Editor {
         return;
       }
       const index = skipped > from ? first - 1 : first;
-      const before = node.countBetween(0, index);
+      const before = node.countBefore(index);
       this.#indexes[depth] = index;
       node = tree.child(node, index);
       [from, to] = [from - before, to - before];
@@ -176,6 +218,7 @@ export class Editor {
     const isTooFew = node.count < (node.isLeaf ? 1 : 2);
     if (depth === 0) {
       if (!isTooFew) return;
+      this.#pathTree = undefined;
       tree.root = node.isLeaf ? undefined : peekChild(node, 0);
       return this.#draft.retire(node);
     }
@@ -200,6 +243,10 @@ export class Editor {
     const node = this.#nodes[depth];
     const packed = this.#pack(tree, entries, node.level, fill);
     this.#draft.retire(node);
+    this.#replace(tree, depth, packed, fill);
+  }
+
+  #replace(tree: Tree, depth: number, packed: Entry[], fill: Fill): void {
     if (depth === 0) this.#plant(tree, packed);
     else this.#replaceChildren(tree, depth - 1, 1, packed, fill);
   }
@@ -234,7 +281,13 @@ export class Editor {
   }
 
   #pack(tree: Tree, entries: Entry[], level: number, fill: Fill): Entry[] {
-    return new Packer(this.#draft, entries, level, tree.order === undefined).pack(fill);
+    return this.#packer(tree, entries, level).pack(fill);
+  }
+
+  /** New nodes are about to replace some of those on the path. */
+  #packer(tree: Tree, entries: Entry[], level: number): Packer {
+    this.#pathTree = undefined;
+    return new Packer(this.#draft, entries, level, tree.order === undefined);
   }
 
   #addToCounts(depth: number, change: number): void {

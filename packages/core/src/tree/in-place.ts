@@ -20,9 +20,12 @@ import type { Node } from './node';
 
 /** The copy in copy-on-write. The original is left for the caller to retire. */
 export function copyNode(draft: Pick<Draft, 'allocate' | 'revision'>, original: Node): Node {
-  const { sizeBytes } = original;
+  const { bytes, count, entriesAt, sizeBytes } = original;
   const copy = draft.allocate(sizeBytes);
-  copyBytes(original.bytes, 0, sizeBytes, copy.bytes, 0);
+  const slotsEnd = original.slotAt(count);
+  copyBytes(bytes, 0, entriesAt === slotsEnd ? sizeBytes : slotsEnd, copy.bytes, 0);
+  if (entriesAt > slotsEnd)
+    copyBytes(bytes, entriesAt, original.entryStart(count), copy.bytes, slotsEnd);
   writeUint48(copy.bytes, REVISION_AT, draft.revision);
   copy.readHeader();
   copy.total = original.total;
@@ -51,19 +54,18 @@ export function tryInsert(
   const addedBytes = entryBytes(suffixLength, payload.length);
   if (sizeBytes + addedBytes > draft.nodeBytes || node.comparePrefix(key) !== 0) return false;
 
-  // Later entries make way for the slot and the entry; later slots and earlier entries, for the slot.
+  const entryLength = addedBytes - SLOT_BYTES;
+  const start = resize(node, node.entryStart(index), 0, entryLength, SLOT_BYTES);
   const slotAt = node.slotAt(index);
-  const start = node.entryStart(index);
-  if (start < sizeBytes) bytes.copyWithin(start + addedBytes, start, sizeBytes);
-  bytes.copyWithin(slotAt + SLOT_BYTES, slotAt, start);
+  if (index < node.count) bytes.copyWithin(slotAt + SLOT_BYTES, slotAt, node.slotAt(node.count));
   setCount(node, node.count + 1);
-  shiftEnds(node, index + 1, addedBytes - SLOT_BYTES);
+  shiftEnds(node, index + 1, entryLength);
 
-  const suffixAt = writeMarker(bytes, start + SLOT_BYTES, suffixLength, payload.external);
+  const suffixAt = writeMarker(bytes, start, suffixLength, payload.external);
   copyBytes(key.bytes, prefixLength, key.length, bytes, suffixAt);
   copyBytes(payload.bytes, 0, payload.length, bytes, suffixAt + suffixLength);
   const head = headOf(key.bytes, prefixLength, key.length);
-  writeSlot(bytes, slotAt, head, start + addedBytes - node.entriesAt);
+  writeSlot(bytes, slotAt, head, start + entryLength - node.entriesAt);
 
   if (node.isLeaf) node.total++;
   else {
@@ -80,14 +82,14 @@ export function trySetPayload(
   payload: Payload,
 ): boolean {
   const { bytes, sizeBytes } = leaf;
-  const start = leaf.payloadStart(index);
-  const end = leaf.entryEnd(index);
-  const growth = payload.length - (end - start);
+  let start = leaf.payloadStart(index);
+  const oldLength = leaf.entryEnd(index) - start;
+  const growth = payload.length - oldLength;
   if (growth > 0 && sizeBytes + growth > draft.nodeBytes) return false;
 
   writeMarker(bytes, leaf.entryStart(index), start - leaf.suffixStart(index), payload.external);
   if (growth !== 0) {
-    bytes.copyWithin(end + growth, end, sizeBytes);
+    start = resize(leaf, start, oldLength, payload.length, 0);
     shiftEnds(leaf, index, growth);
   }
   copyBytes(payload.bytes, 0, payload.length, bytes, start);
@@ -95,15 +97,13 @@ export function trySetPayload(
 }
 
 export function removeEntries(node: Node, from: number, to: number): void {
-  const { bytes, sizeBytes } = node;
   const start = node.entryStart(from);
   const end = node.entryStart(to);
-  const slotBytes = (to - from) * SLOT_BYTES;
   node.total -= node.isLeaf ? to - from : node.countBetween(from, to);
   if (!node.isLeaf) node.children.splice(from, to - from);
 
-  bytes.copyWithin(node.slotAt(from), node.slotAt(to), start);
-  bytes.copyWithin(start - slotBytes, end, sizeBytes);
+  resize(node, start, end - start, 0, 0);
+  node.bytes.copyWithin(node.slotAt(from), node.slotAt(to), node.slotAt(node.count));
   setCount(node, node.count - (to - from));
   shiftEnds(node, from, start - end);
 }
@@ -125,15 +125,60 @@ export function setChildAddress(branch: Node, index: number, address: Address): 
   writeAddress(branch.bytes, branch.payloadStart(index) + CHILD_COUNT_BYTES, address);
 }
 
+/** The node's bytes as they are stored, for which it closes the gap after the slots. */
+export function sealNode(node: Node): Uint8Array {
+  const slotsEnd = node.slotAt(node.count);
+  node.bytes.copyWithin(slotsEnd, node.entriesAt, node.entryStart(node.count));
+  node.entriesAt = slotsEnd;
+  return node.bytes.subarray(0, node.sizeBytes);
+}
+
+/**
+ * Gives the `oldLength` bytes at `start` a new length, leaves room for `slotBytes` of new slots, and
+ * returns the new start. Spare room lies both before and after the entries, so that usually only
+ * the shorter side has to move; in a node that is not in the processor's cache, that is the cost.
+ */
+function resize(
+  node: Node,
+  start: number,
+  oldLength: number,
+  length: number,
+  slotBytes: number,
+): number {
+  const { bytes, entriesAt } = node;
+  const end = node.entryStart(node.count);
+  const growth = length - oldLength;
+  const afterBytes = end - start - oldLength;
+  const leastShift = node.slotAt(node.count) + slotBytes - entriesAt;
+  const mostShift = bytes.length - end - growth;
+  const canMoveBack = leastShift <= 0 && mostShift >= 0;
+  const canMoveFront = leastShift <= -growth && mostShift >= -growth;
+
+  // How far the front moves; the back moves by `growth` more.
+  let shift: number;
+  if (canMoveFront && (start - entriesAt < afterBytes || !canMoveBack) && afterBytes > 0)
+    shift = -growth;
+  else if (canMoveBack) shift = 0;
+  // Both must move. Appends will want the room behind, other edits on either side.
+  else shift = leastShift + ((mostShift - leastShift) >> (afterBytes === 0 ? 4 : 1));
+
+  if (shift < 0) bytes.copyWithin(entriesAt + shift, entriesAt, start);
+  if (shift + growth !== 0 && afterBytes > 0)
+    bytes.copyWithin(start + shift + length, start + oldLength, end);
+  if (shift > 0) bytes.copyWithin(entriesAt + shift, entriesAt, start);
+  node.entriesAt += shift;
+  return start + shift;
+}
+
 function setCount(node: Node, count: number): void {
   writeUint16(node.bytes, COUNT_AT, count);
   node.count = count;
-  node.entriesAt = node.slotAt(count);
 }
 
 function shiftEnds(node: Node, from: number, change: number): void {
-  const { bytes, entriesAt } = node;
-  for (let at = node.slotAt(from) + HEAD_BYTES; at < entriesAt; at += SLOT_BYTES) {
+  const { bytes } = node;
+  const slotsEnd = node.slotAt(node.count);
+  for (let at = node.slotAt(from) + HEAD_BYTES; at < slotsEnd; at += SLOT_BYTES) {
     writeUint16(bytes, at, readUint16(bytes, at) + change);
   }
 }

@@ -8,7 +8,8 @@
 //   entry    marker 1 or 3: the suffix's length and the external bit; suffix; payload
 //   payload  in a leaf, a value or a link to one; in a branch, an entry count 6 and an address
 //
-// A key is the node's prefix followed by the entry's suffix. Entries lie in key order with no gaps.
+// A key is the node's prefix followed by the entry's suffix. Entries lie in key order with no gaps,
+// and their ends count from the first entry's start.
 
 import { readUint16, writeUint16 } from '../bytes';
 

@@ -35,7 +35,7 @@ export class Node {
   level: number = 0;
   count: number = 0;
   prefixLength: number = 0;
-  /** Where the slots end and the entries begin. */
+  /** Where the entries begin: right after the slots, or during edits after a gap. */
   entriesAt: number = 0;
   released: boolean = false;
   /** Set on each visit, for the cache to tell what is in use. */
@@ -50,6 +50,8 @@ export class Node {
   address: Address | undefined = undefined;
   /** The branch that last linked to it, so that the shortcut can go when the node does. */
   parent: Node | undefined = undefined;
+  /** The position at which each child starts. Worked out on demand, once the node is stored. */
+  #starts: number[] | undefined = undefined;
 
   /** Call `readHeader` once `bytes`, which may have room to spare, holds a node. */
   constructor(bytes: Uint8Array) {
@@ -80,6 +82,7 @@ export class Node {
     this.bytes = NO_BYTES;
     this.children = NO_CHILDREN;
     this.parent = undefined;
+    this.#starts = undefined;
     this.released = true;
     return bytes;
   }
@@ -92,8 +95,9 @@ export class Node {
     return readUint48(this.bytes, REVISION_AT);
   }
 
+  /** As it would be stored, without a gap. */
   get sizeBytes(): number {
-    return this.entryStart(this.count);
+    return this.slotAt(this.count) + this.entryStart(this.count) - this.entriesAt;
   }
 
   slotAt(index: number): number {
@@ -157,6 +161,31 @@ export class Node {
     return sum;
   }
 
+  /** The leaf entries under the children before `index`. */
+  countBefore(index: number): number {
+    if (this.address !== undefined && index > 0) return this.#childStarts()[index];
+    const isNearStart = index * 2 < this.count;
+    return isNearStart
+      ? this.countBetween(0, index)
+      : this.total - this.countBetween(index, this.count);
+  }
+
+  /** The child that holds the leaf entry at `position`. */
+  childAt(position: number): number {
+    let low = 0;
+    if (this.address === undefined || position === 0) {
+      while ((position -= this.childCount(low)) >= 0) low++;
+      return low;
+    }
+    const starts = this.#childStarts();
+    for (let high = this.count - 1; low < high;) {
+      const middle = (low + high + 1) >> 1;
+      if (starts[middle] <= position) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+
   hasChildAddress(index: number): boolean {
     return readUint48(this.bytes, this.payloadStart(index) + CHILD_COUNT_BYTES) !== 0;
   }
@@ -189,6 +218,15 @@ export class Node {
       if (difference !== 0) return difference;
     }
     return shared - prefixLength;
+  }
+
+  #childStarts(): number[] {
+    if (this.#starts !== undefined) return this.#starts;
+    const starts = new Array<number>(this.count);
+    for (let index = 0, start = 0; index < this.count; start += this.childCount(index++)) {
+      starts[index] = start;
+    }
+    return (this.#starts = starts);
   }
 
   #searchBytes(key: ByteSpan, low: number): number {

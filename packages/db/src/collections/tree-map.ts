@@ -6,6 +6,7 @@ import { loadEntries } from '../load/load';
 import type { Scope } from '../scopes/scope';
 import { Binding } from './binding';
 import { declare, type KindRules } from './declare';
+import { LeafText } from './leaf-text';
 import * as calls from './map-calls';
 import { SortedHandle } from './sorted-handle';
 import { type ByteSource, readValueStream, writeValueStream } from './streams';
@@ -55,7 +56,10 @@ class TreeHandle<K, V> extends SortedHandle<K, V, Entry<K, V>> implements TreeMa
   }
 
   entries(range?: Range<K>): Scan<Entry<K, V>> {
-    return this.scan(this.entryAt.bind(this), this.keyRange(range));
+    const keyRange = this.keyRange(range);
+    if (!LeafText.suits(this.binding)) return this.scan(this.entryAt.bind(this), keyRange);
+    const text = new LeafText(this.binding, keyRange);
+    return this.scan(text.entryAt.bind(text), keyRange);
   }
 
   values(range?: Range<K>): Scan<V> {

@@ -6,6 +6,7 @@ import {
   Node,
   type Payload,
   peekChild,
+  sealNode,
   setChildAddress,
   type Tree,
 } from '@treering/core';
@@ -35,6 +36,12 @@ export interface DraftContext {
 
 /** How many nodes of a bulk build are placed together. */
 const BULK_PAGES = 64;
+
+/** A node to write, and its entries whose child's address is still blank. */
+interface Unstored {
+  readonly node: Node;
+  readonly blanks: readonly number[];
+}
 
 /** What a transaction, or one savepoint in it, has done to the file's pages. */
 class Layer {
@@ -175,16 +182,19 @@ export class PageDraft implements BulkDraft {
    * The caller plans the allocation before, and flushes after.
    */
   store(trees: Iterable<Pick<Tree, 'root'>>): void {
-    const levels: Node[][] = [];
+    const levels: Unstored[][] = [];
     const collect = (node: Node | undefined): void => {
       if (node === undefined || node.address !== undefined) return;
-      (levels[node.level] ??= []).push(node);
+      const blanks: number[] = [];
       for (let index = 0; index < node.children.length; index++) {
-        if (!node.hasChildAddress(index)) collect(node.children[index]);
+        if (node.children[index] === undefined || node.hasChildAddress(index)) continue;
+        blanks.push(index);
+        collect(node.children[index]);
       }
+      (levels[node.level] ??= []).push({ node, blanks });
     };
     for (const { root } of trees) collect(root);
-    levels.forEach((level: Node[]): void => level.forEach((node: Node) => this.#storeNode(node)));
+    levels.forEach((level: Unstored[]) => level.forEach((each: Unstored) => this.#storeNode(each)));
     this.unstoredBytes = 0;
   }
 
@@ -251,16 +261,15 @@ export class PageDraft implements BulkDraft {
     this.#context.freeList.pages.freeExtent(pages);
   }
 
-  #storeNode(node: Node): void {
+  #storeNode({ node, blanks }: Unstored): void {
     const { nodes } = this.#context;
+    for (const index of blanks) linkStoredChild(node, index);
+    const bytes = sealNode(node);
     let hasLinks = !node.isLeaf;
-    for (let index = 0; index < node.count; index++) {
-      if (node.isLeaf) hasLinks ||= node.isExternal(index);
-      else if (!node.hasChildAddress(index)) linkStoredChild(node, index);
-    }
+    for (let index = 0; index < node.count && !hasLinks; index++) hasLinks = node.isExternal(index);
     // A node outlives the savepoints opened after it was made, and so must its pages.
     const layer = this.#layers.findLast(({ epoch }: Layer) => epoch <= node.epoch) ?? this.#top;
-    node.address = this.#write(node.bytes.subarray(0, node.sizeBytes), hasLinks, layer);
+    node.address = this.#write(bytes, hasLinks, layer);
     nodes.cache.put(nodes.records.pageOf(node.address), node);
   }
 
