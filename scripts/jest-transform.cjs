@@ -13,6 +13,7 @@ module.exports = {
       format: 'cjs',
       target: 'node20',
       sourcefile: file,
+      tsconfigRaw: { compilerOptions: { useDefineForClassFields: false } },
       sourcemap: 'both',
       sourcesContent: false,
       // Jest runs CommonJS, where `import()` and `import.meta` are not available.

@@ -10,6 +10,8 @@ export function writeImage(manager: RecordManager, target: Device): void {
   const { pin, header } = manager.pinWhole();
   try {
     copyPages(manager.device, target, header);
+    // The pages were copied unchecked, so nothing else would tell.
+    if (manager.isOvertaken(pin)) throw manager.expired(header);
     const slots = new HeaderSlots(target, manager.nodes.records.cipher);
     slots.write(0, { ...header, clean: true });
     slots.write(1, { ...header, clean: true });

@@ -34,8 +34,8 @@ export interface StoreOptions {
   readonly keepRevisions: number;
 }
 
-/** A writer may overtake a reader's unpinned verification, but not again and again. */
-const VERIFY_ATTEMPTS = 10;
+/** A writer may overtake a reader that has no pin, but not again and again. */
+const OVERTAKEN_ATTEMPTS = 20;
 
 /** One handle on a database file. It opens the file and ties the parts of the store together. */
 export class RecordManager {
@@ -118,6 +118,37 @@ export class RecordManager {
     return root === this.#header ? this.#catalog : new Catalog(this.nodes, root.catalog);
   }
 
+  /**
+   * For `work` that only reads. Where pins are not honoured, the writer may reuse pages under it.
+   * That looks like damage, so it starts again, and in the end throws `EXPIRED`.
+   */
+  retryIfOvertaken<T>(work: () => T): T {
+    for (let attempt = 1; ; attempt++) {
+      const { sequence } = this.#header;
+      try {
+        return work();
+      } catch (error) {
+        if (this.pins.areHonoured || !hasCode(error, 'CORRUPT')) throw error;
+        if (this.latest().sequence === sequence) throw error;
+        if (attempt === OVERTAKEN_ATTEMPTS) throw this.expired(this.#header, error);
+      }
+    }
+  }
+
+  /** Whether the pages of a pin that is not honoured may have been reused. */
+  isOvertaken(pin: Pin): boolean {
+    return !pin.isHonoured && this.latest().sequence !== pin.root.sequence;
+  }
+
+  expired({ revision }: RevisionRoot, cause?: unknown): TreeringError {
+    return new TreeringError(
+      'EXPIRED',
+      `revision ${revision} of ${this.device.name} has been overwritten, as this reader ` +
+        'cannot write its pins beside the file. Take a new snapshot',
+      { cause },
+    );
+  }
+
   /** Pins the newest commit with its history and bookkeeping, for reading all of the file. */
   pinWhole(): { pin: Pin; header: Header } {
     let header = this.#header;
@@ -155,7 +186,7 @@ export class RecordManager {
       const sound = readSettled(slots, this.peers);
       if (isVouchedFor) return { chosen: sound[0], rejected: undefined, recovery: undefined };
       // A writer that arrives meanwhile may reuse pages, but changes a slot first.
-      const isFinal = (): boolean => attempt === VERIFY_ATTEMPTS || !slots.refresh();
+      const isFinal = (): boolean => attempt === OVERTAKEN_ATTEMPTS || !slots.refresh();
       try {
         const verdict = chooseHeader(this.nodes, sound);
         if (verdict.rejected === undefined || isFinal()) return verdict;

@@ -20,24 +20,27 @@ export function pinRevision(connection: Connection, kind: PinKind, wanted?: numb
   connection.requireOpen();
   const { pins } = connection.manager;
   if (wanted === undefined) return pins.pinLatest(kind);
-  return pins.pinChosen(kind, (latest: Header): RevisionRoot => {
+  const choose = (latest: Header): RevisionRoot => {
     const root =
       findKept(connection, latest, wanted) ??
       pins.joinable().find(({ revision }: RevisionRoot): boolean => revision === wanted);
     if (root === undefined) throw noSuchRevision(connection, latest, wanted);
     return root;
-  });
+  };
+  return connection.manager.retryIfOvertaken((): Pin => pins.pinChosen(kind, choose));
 }
 
 export function listRevisions(connection: Connection): RevisionInfo[] {
   connection.requireOpen();
   const { manager } = connection;
-  const { pin, header } = manager.pinWhole();
-  try {
-    return revisionsOf(connection, header);
-  } finally {
-    manager.pins.release(pin);
-  }
+  return manager.retryIfOvertaken((): RevisionInfo[] => {
+    const { pin, header } = manager.pinWhole();
+    try {
+      return revisionsOf(connection, header);
+    } finally {
+      manager.pins.release(pin);
+    }
+  });
 }
 
 /**

@@ -6,8 +6,6 @@ import type { Lease, Lifetime, Scope, Target } from './scope';
 import { TransactionScope } from './transaction-scope';
 import { WriteQueue } from './write-queue';
 
-const UNPINNED_ATTEMPTS = 20;
-
 /** What happens on a handle. A listener must not throw, and must not use the database at once. */
 export type ConnectionEvent = 'commit' | 'rollback' | 'close';
 
@@ -137,16 +135,14 @@ export class Connection implements Scope, Lifetime {
   }
 
   #readPinned<C, T>(target: Target<C>, work: (subject: C) => T): T {
-    // Where pins cannot be published, even this may be overtaken, but hardly every time.
-    for (let attempt = 1; ; attempt++) {
-      const scope = this.pinned(this.manager.pins.pinLatest('private'));
+    const { manager } = this;
+    return manager.retryIfOvertaken((): T => {
+      const pin = manager.pins.pinLatest('private');
       try {
-        return scope.read(target, work);
-      } catch (error) {
-        if (!hasCode(error, 'EXPIRED') || attempt === UNPINNED_ATTEMPTS) throw error;
+        return work(target.resolve(manager.catalogOf(pin.root)));
       } finally {
-        scope.release();
+        manager.pins.release(pin);
       }
-    }
+    });
   }
 }

@@ -81,14 +81,8 @@ export class PinnedScope implements Scope, Lease {
   /** Where the writer cannot see our pin, a page that fails its check has most likely been reused. */
   explain(error: unknown): unknown {
     const { pin, manager } = this;
-    if (pin.isHonoured || !hasCode(error, 'CORRUPT')) return error;
-    if (manager.latest().sequence === pin.root.sequence) return error;
-    return new TreeringError(
-      'EXPIRED',
-      `revision ${pin.root.revision} of ${manager.device.name} has been overwritten, as this reader ` +
-        'cannot write its pins beside the file. Take a new snapshot',
-      { cause: error },
-    );
+    const isReused = hasCode(error, 'CORRUPT') && manager.isOvertaken(pin);
+    return isReused ? manager.expired(pin.root, error) : error;
   }
 
   release(): void {

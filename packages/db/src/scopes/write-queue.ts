@@ -5,6 +5,9 @@ import type { Connection, ConnectionEvent } from './connection';
 import type { TransactionScope } from './transaction-scope';
 
 const LOCK_POLL_MS = 1;
+/** A handle that takes turn after turn leaves the lock free this often, for those that poll. */
+const LONGEST_STREAK_MS = 50;
+const PAUSE_MS = 3 * LOCK_POLL_MS;
 
 interface Job {
   readonly work: (scope: TransactionScope) => unknown;
@@ -21,6 +24,8 @@ export class WriteQueue {
   #waiting: Job[] = [];
   #running: Job | undefined = undefined;
   #draining: Promise<void> | undefined = undefined;
+  #streakStartMs: number = 0;
+  #turnEndMs: number = -Infinity;
 
   constructor(connection: Connection) {
     this.#connection = connection;
@@ -52,6 +57,7 @@ export class WriteQueue {
     while (this.#waiting.length > 0) {
       let group: Job[] | undefined;
       try {
+        if (this.#connection.settings.takesTurns) await this.#giveWay();
         const transaction = await this.#begin();
         group = this.#waiting.splice(0);
         await this.#commitGroup(group, transaction);
@@ -59,9 +65,19 @@ export class WriteQueue {
       } catch (error) {
         for (const job of group ?? this.#waiting.splice(0)) job.reject(error);
       }
+      this.#turnEndMs = performance.now();
     }
     this.#caller.stop();
     this.#draining = undefined;
+  }
+
+  async #giveWay(): Promise<void> {
+    const nowMs = performance.now();
+    if (nowMs - this.#turnEndMs < PAUSE_MS) {
+      if (nowMs - this.#streakStartMs < LONGEST_STREAK_MS) return;
+      await delay(PAUSE_MS);
+    }
+    this.#streakStartMs = performance.now();
   }
 
   /** Waits for this handle's own transaction, and for other writers, without blocking the thread. */
@@ -75,7 +91,7 @@ export class WriteQueue {
       else {
         deadlineMs ??= performance.now() + connection.settings.lockTimeoutMs;
         if (performance.now() >= deadlineMs) throw lockedError(connection.name);
-        await new Promise((resolve: (value: unknown) => void) => setTimeout(resolve, LOCK_POLL_MS));
+        await delay(LOCK_POLL_MS);
       }
     }
   }
@@ -143,4 +159,8 @@ export class WriteQueue {
       });
     });
   }
+}
+
+function delay(ms: number): Promise<void> {
+  return new Promise((resolve: () => void) => void setTimeout(resolve, ms));
 }

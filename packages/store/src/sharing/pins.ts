@@ -61,6 +61,11 @@ export class Pins {
     return this.#held.size === 0;
   }
 
+  /** False where a writer elsewhere cannot learn of this handle's pins. */
+  get areHonoured(): boolean {
+    return this.#context.isExclusive || this.#isPublished;
+  }
+
   get held(): Iterable<Pin> {
     return this.#held;
   }
@@ -160,7 +165,7 @@ export class Pins {
       this.#held.delete(pin);
       throw error;
     }
-    pin.isHonoured = this.#context.isExclusive || this.#isPublished;
+    pin.isHonoured = this.areHonoured;
     return pin;
   }
 
