@@ -74,6 +74,16 @@ export class Node {
     this.entriesAt = this.slotAt(this.count);
   }
 
+  /** A copy for reading that belongs to no cache or draft, and so stays valid. */
+  detach(): Node {
+    const copy = new Node(copyOf(this.bytes, 0, this.entryStart(this.count)));
+    copy.readHeader();
+    copy.entriesAt = this.entriesAt;
+    copy.total = this.total;
+    copy.children = this.children.slice();
+    return copy;
+  }
+
   /** Gives up the node's memory and returns it. */
   release(): Uint8Array {
     const { bytes, parent } = this;

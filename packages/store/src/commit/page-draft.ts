@@ -187,7 +187,7 @@ export class PageDraft implements BulkDraft {
       if (node === undefined || node.address !== undefined) return;
       const blanks: number[] = [];
       for (let index = 0; index < node.children.length; index++) {
-        if (node.children[index] === undefined || node.hasChildAddress(index)) continue;
+        if (node.hasChildAddress(index)) continue;
         blanks.push(index);
         collect(node.children[index]);
       }
