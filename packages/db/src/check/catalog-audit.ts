@@ -1,4 +1,5 @@
-import { type KeyOrder, renderValue, TreeringError } from '@treering/core';
+import { compareBytes, type KeyOrder, type Node, renderValue, TreeringError } from '@treering/core';
+import { auditHashNode } from '@treering/htree';
 import {
   type CollectionHeader,
   collectionNameAt,
@@ -7,9 +8,8 @@ import {
   type RevisionRoot,
 } from '@treering/store';
 import type { Audit } from './audit';
-import { entryDecoder } from './entry-audit';
+import { entryDecoder, isHashed } from './entry-audit';
 import { collectionPlace, type Place } from './findings';
-import { byteOrder } from './key-order';
 import { type LeafEntry, TreeAudit, type TreeRules } from './tree-audit';
 
 /** The comparator of a collection of the latest revision, if a handle has supplied it. */
@@ -31,10 +31,11 @@ export function auditCatalog(audit: Audit, root: RevisionRoot, orders?: OrderSou
       audit.report('revision', place, address, what);
     }
     const { spec } = header;
-    const order = spec.customKeyOrder || spec.customValueOrder ? orders?.(name, spec) : byteOrder;
+    const order =
+      spec.customKeyOrder || spec.customValueOrder ? orders?.(name, spec) : compareBytes;
     new TreeAudit(audit, rulesFor(audit, place, header, order)).run(header.root, address.birth);
   };
-  const rules = { place: catalog, order: byteOrder, needsValues: true, entry };
+  const rules = { place: catalog, order: compareBytes, needsValues: true, entry };
   new TreeAudit(audit, rules).run(root.catalog, root.sequence);
 }
 
@@ -44,13 +45,14 @@ function rulesFor(
   header: CollectionHeader,
   order: KeyOrder | undefined,
 ): TreeRules {
-  const { kind } = header.spec;
-  const isHashed = kind === 'hashMap' || kind === 'hashSet';
+  const hasDirectories = isHashed(header.spec.kind);
   const decode = entryDecoder(header);
   return {
     place,
-    order: isHashed ? byteOrder : order,
-    hasDirectories: isHashed,
+    order,
+    hasDirectories,
+    misplacement: (node: Node, parent: Node | undefined): string | undefined =>
+      hasDirectories ? auditHashNode(node, parent, header.spec) : undefined,
     entry(entry: LeafEntry): void {
       try {
         decode(entry);

@@ -1,20 +1,47 @@
-import { builtInCodec, ByteReader, ByteWriter, type Coder, coderFor } from '@treering/core';
-import type { CollectionHeader } from '@treering/store';
+import {
+  builtInCodec,
+  ByteReader,
+  ByteWriter,
+  type Coder,
+  coderFor,
+  codecs,
+  corrupt,
+} from '@treering/core';
+import { HASH_BYTES } from '@treering/htree';
+import type { CollectionHeader, CollectionKind } from '@treering/store';
 import { inflateStored, STORED_PLAIN } from '../collections/compression';
+import { AT_VALUE, boundBeside, keyOfPair, valueStart } from '../collections/pair';
 import { type LeafEntry, MAX_DECODED_BYTES } from './tree-audit';
 
-const HASH_BYTES = 4;
+export function isHashed(kind: CollectionKind): boolean {
+  return kind === 'hashMap' || kind === 'hashSet';
+}
 
 /** Returns a test that throws if an entry does not decode. Users' own codecs are not called. */
 export function entryDecoder({ spec, shapes }: CollectionHeader): (entry: LeafEntry) => void {
-  const [keyCoder, valueCoder] = [builtInCoder(spec.keyCodec), builtInCoder(spec.valueCodec)];
+  const { kind } = spec;
+  const keyCoder = builtInCoder(kind === 'deque' ? codecs.key.id : spec.keyCodec);
+  const valueCoder = builtInCoder(spec.valueCodec);
   const holder = { shapes };
-  const key = new ByteWriter();
-  const keyStart = spec.kind === 'hashMap' || spec.kind === 'hashSet' ? HASH_BYTES : 0;
+  const [key, tableKey] = [new ByteWriter(), new ByteWriter()];
+
+  function decodePair(): void {
+    const start = valueStart(key);
+    if (boundBeside(key, AT_VALUE).bytes[start - 1] !== key.bytes[start - 1]) {
+      throw corrupt('it is a bound instead of a pair');
+    }
+    const { bytes, length } = keyOfPair(key, tableKey);
+    keyCoder?.read(bytes, 0, length);
+    valueCoder?.read(key.bytes, start, key.length);
+  }
+
   return ({ leaf, index, value }: LeafEntry): void => {
-    if (spec.kind === 'table') return;
     leaf.keyInto(index, key);
-    keyCoder?.read(key.bytes, keyStart, key.length);
+    if (kind === 'table') return decodePair();
+    const decoded = keyCoder?.read(key.bytes, isHashed(kind) ? HASH_BYTES : 0, key.length);
+    if (kind === 'deque' && !Number.isSafeInteger(decoded)) {
+      throw corrupt('its place in the deque is not a whole number');
+    }
     const plain = value && spec.compress ? inflateUnlessHuge(value) : value;
     if (plain !== undefined) valueCoder?.read(plain, 0, plain.length, holder);
   };

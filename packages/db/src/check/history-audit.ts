@@ -1,12 +1,17 @@
-import { type Address, ByteReader, corrupt, readUtf8, sameAddress } from '@treering/core';
-import { revisionAt, type RevisionRoot } from '@treering/store';
+import {
+  type Address,
+  ByteReader,
+  compareBytes,
+  corrupt,
+  readUtf8,
+  sameAddress,
+} from '@treering/core';
+import { KEPT, revisionAt, type RevisionRoot, TAG, USES } from '@treering/store';
 import type { Audit } from './audit';
 import type { Place } from './findings';
-import { byteOrder } from './key-order';
 import { type LeafEntry, TreeAudit } from './tree-audit';
 
 const PLACE: Place = { label: 'the revision tree' };
-const [KEPT, TAG, USES] = [0, 1, 2];
 
 interface Named {
   readonly root: RevisionRoot;
@@ -62,7 +67,7 @@ export function auditHistory(audit: Audit): KeptCommits {
   const entry = (found: LeafEntry): void => {
     if (audit.follow('history', PLACE, found.address, () => note(found))) entries++;
   };
-  new TreeAudit(audit, { place: PLACE, order: byteOrder, entry }).run(
+  new TreeAudit(audit, { place: PLACE, order: compareBytes, entry }).run(
     header.history,
     header.sequence,
   );

@@ -1,4 +1,4 @@
-import { headOf, type KeyOrder, type Node, readHead } from '@treering/core';
+import { equalBytes, headOf, type KeyOrder, type Node, readHead } from '@treering/core';
 
 /** The keys that a node may hold: from `lower` up to, but without, `upper`. */
 export interface Bounds {
@@ -13,12 +13,6 @@ export function childBounds(branch: Node, index: number, { lower, upper }: Bound
     lower: index === 0 ? lower : branch.key(index),
     upper: index === branch.count - 1 ? upper : branch.key(index + 1),
   };
-}
-
-export function byteOrder(a: Uint8Array, b: Uint8Array): number {
-  const shared = Math.min(a.length, b.length);
-  for (let at = 0; at < shared; at++) if (a[at] !== b[at]) return a[at] - b[at];
-  return a.length - b.length;
 }
 
 /** Why a search could miss one of the node's keys. Without `order`, only what no order allows. */
@@ -36,7 +30,7 @@ export function disorderIn(
       return `the slot of key ${index} does not match the key`;
     }
     const key = node.key(index);
-    if (previous && (order ? order(previous, key) >= 0 : byteOrder(previous, key) === 0)) {
+    if (previous && (order ? order(previous, key) >= 0 : equalBytes(previous, key))) {
       return `key ${index} does not sort after key ${index - 1}`;
     }
     if (index === first && order && lower && order(key, lower) < 0) {

@@ -1,20 +1,20 @@
-import { type Address, ByteReader, corrupt, type Node } from '@treering/core';
+import { type Address, ByteReader, compareBytes, corrupt } from '@treering/core';
 import {
-  type Filed,
+  decodeFiled,
+  FILED,
   firstDataPage,
   FreeList,
   type PageVisitor,
   readCommitRecord,
+  WATCHED,
 } from '@treering/store';
 import type { Audit } from './audit';
 import type { Place } from './findings';
 import type { KeptCommits } from './history-audit';
-import { byteOrder } from './key-order';
 import { type LeafEntry, TreeAudit } from './tree-audit';
 
 export const FREE_LIST: Place = { label: 'the free list' };
 const COPIED_PAGES: Place = { label: 'the copied-pages tree' };
-const [WATCHED, FILED] = [0, 1];
 
 /** Comes first, so that each record after it is known to be free or not as it is read. */
 export function auditFreeList(audit: Audit): void {
@@ -79,17 +79,9 @@ export function auditCopiedPages(audit: Audit, { commits, isWhole }: KeptCommits
   const entry = (found: LeafEntry): void => {
     if (audit.follow('encoding', COPIED_PAGES, found.address, () => note(found))) entries++;
   };
-  const rules = { place: COPIED_PAGES, order: byteOrder, entry };
+  const rules = { place: COPIED_PAGES, order: compareBytes, entry };
   new TreeAudit(audit, rules).run(header.copiedPages, header.sequence);
   if (unheld === undefined || !isWhole || entries !== header.copiedPages?.count) return;
   const what = `pages wait for commit ${unheld[0]}, which is neither kept nor watched`;
   audit.report('leak', COPIED_PAGES, unheld[1], what);
-}
-
-function decodeFiled(leaf: Node, index: number): Filed {
-  const key = new ByteReader(leaf.key(index).subarray(1), 'the copied-pages tree');
-  const value = new ByteReader(leaf.payload(index), 'the copied-pages tree');
-  const [holder, death, page] = [key.uint48(), key.uint48(), key.uint48()];
-  const [count, mark] = [value.varint(), value.varint()];
-  return { holder, death, page, count, birth: Math.floor(mark / 2), isBookkeeping: mark % 2 === 1 };
 }

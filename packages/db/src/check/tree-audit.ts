@@ -31,7 +31,7 @@ export interface TreeRules {
   /** For a tree whose values lead on to other records, and so must be read at any size. */
   readonly needsValues?: boolean;
   /** What else is wrong with where a node's keys lie. */
-  misplacement?(node: Node, bounds: Bounds, parentLevel: number | undefined): string | undefined;
+  misplacement?(node: Node, parent: Node | undefined): string | undefined;
   entry(entry: LeafEntry): void;
 }
 
@@ -50,7 +50,7 @@ export class TreeAudit {
     this.#subtree({ address: root.address, size: root.count, parentBirth }, UNBOUNDED, undefined);
   }
 
-  #subtree(reference: Reference, bounds: Bounds, parentLevel: number | undefined): void {
+  #subtree(reference: Reference, bounds: Bounds, parent: Node | undefined): void {
     const audit = this.#audit;
     const { place, hasDirectories } = this.#rules;
     const { address, size } = reference;
@@ -59,8 +59,8 @@ export class TreeAudit {
     );
     if (node === undefined) return;
     const { level, total } = node;
-    if (parentLevel !== undefined && !isChildLevel(parentLevel, level)) {
-      const what = `level ${level} cannot be under ${parentLevel}`;
+    if (parent !== undefined && !isChildLevel(parent.level, level)) {
+      const what = `level ${level} cannot be under ${parent.level}`;
       return audit.reportGap('structure', place, address, what);
     }
     if (level >= FIRST_DIRECTORY_LEVEL && !hasDirectories) {
@@ -69,7 +69,7 @@ export class TreeAudit {
     if (total !== size) {
       audit.report('count', place, address, `it holds ${total} entries instead of ${size}`);
     }
-    const disorder = this.#disorder(node, bounds, parentLevel);
+    const disorder = this.#disorder(node, bounds, parent);
     if (disorder !== undefined) audit.report('order', place, address, disorder);
 
     let hasLinks = !node.isLeaf;
@@ -80,17 +80,17 @@ export class TreeAudit {
         this.#rules.entry({ leaf: node, index, address, value: this.#value(node, index, address) });
       } else {
         const below = { address: child, size: node.childCount(index), parentBirth: address.birth };
-        this.#subtree(below, childBounds(node, index, bounds), level);
+        this.#subtree(below, childBounds(node, index, bounds), node);
       }
     }
     audit.expectLinks(place, address, hasLinks);
     audit.nodes.cache.recycle(node);
   }
 
-  #disorder(node: Node, bounds: Bounds, parentLevel: number | undefined): string | undefined {
+  #disorder(node: Node, bounds: Bounds, parent: Node | undefined): string | undefined {
     try {
       const disorder = disorderIn(node, this.#rules.order, bounds);
-      return disorder ?? this.#rules.misplacement?.(node, bounds, parentLevel);
+      return disorder ?? this.#rules.misplacement?.(node, parent);
     } catch (error) {
       // A user's codec may throw anything at bytes that it did not write.
       return `its keys cannot be compared: ${String(error)}`;
