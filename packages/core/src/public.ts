@@ -1,1 +1,11 @@
-export {};
+export { codecs, compareKeys } from './codecs';
+export type { Codec, Key } from './codecs';
+export { TreeringError } from './errors';
+export type { ErrorCode } from './errors';
+export type { BTreeBatch } from './persistent/batch';
+export { BTree } from './persistent/btree';
+export type { BTreeChange } from './persistent/changes';
+export type { BTreeCursor } from './persistent/cursor';
+export type { BTreeOptions } from './persistent/format';
+export type { BTreeNode } from './persistent/node-view';
+export type { Range } from './range';

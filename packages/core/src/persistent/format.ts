@@ -1,0 +1,93 @@
+import { requireKnownOptions } from '../arguments';
+import { ByteWriter } from '../byte-writer';
+import { type Codec, type Coder, coderFor, codecs, renderValue } from '../codecs';
+import { undefinedValue } from '../codecs/built-in';
+import { invalid, tooLarge } from '../errors';
+import { encodeRange, type Range } from '../range';
+import { MAX_NODE_BYTES } from '../tree/layout';
+import type { KeyOrder, Node } from '../tree/node';
+import type { KeyRange } from '../tree/walk';
+
+const MAX_KEY_BYTES = 16 * 1024;
+const MAX_VALUE_BYTES = 2 ** 30;
+const MIN_NODE_BYTES = 64;
+/** Smaller than a page of a file, since every edit copies one node of each level. */
+const DEFAULT_NODE_BYTES = 1024;
+
+export interface BTreeOptions<K, V> {
+  /** By default `codecs.key`. A codec with `compare` sets the order. */
+  key?: Codec<K>;
+  /** By default `codecs.value`. */
+  value?: Codec<V>;
+  /** The size past which a node splits: from 64 to 65,535, and 1,024 by default. */
+  nodeBytes?: number;
+}
+
+/** What all revisions of a tree have in common: its codecs and the size of its nodes. */
+export class Format<K, V> {
+  readonly nodeBytes: number;
+  readonly order: KeyOrder | undefined;
+  readonly #keyCoder: Coder<K>;
+  readonly #valueCoder: Coder<V>;
+
+  constructor(options: BTreeOptions<K, V>) {
+    requireKnownOptions(options, ['key', 'value', 'nodeBytes'], 'the options of a BTree');
+    const { key = codecs.key, value = codecs.value, nodeBytes = DEFAULT_NODE_BYTES } = options;
+    if (!Number.isInteger(nodeBytes) || nodeBytes < MIN_NODE_BYTES || nodeBytes > MAX_NODE_BYTES) {
+      throw invalid(
+        `nodeBytes must be a whole number from ${MIN_NODE_BYTES} to ${MAX_NODE_BYTES}, ` +
+          `not ${renderValue(nodeBytes)}`,
+      );
+    }
+    this.nodeBytes = nodeBytes;
+    this.#keyCoder = coderFor(key as Codec<K>);
+    this.#valueCoder = coderFor(value as Codec<V>);
+    this.order = key.compare && this.#compare.bind(this);
+  }
+
+  /** Whether the same bytes mean the same, and sort the same, in both. */
+  matches(other: Format<K, V>): boolean {
+    const [ours, theirs] = [this.#keyCoder.codec, other.#keyCoder.codec];
+    return (
+      ours.id === theirs.id &&
+      ours.compare === theirs.compare &&
+      this.#valueCoder.codec.id === other.#valueCoder.codec.id
+    );
+  }
+
+  encodeKey(key: K, out: ByteWriter = new ByteWriter()): ByteWriter {
+    this.#keyCoder.write(key, out);
+    if (out.length > MAX_KEY_BYTES) throw tooLarge('a key', out.length, MAX_KEY_BYTES);
+    return out;
+  }
+
+  encodeValue(value: V): ByteWriter {
+    if (value === undefined) throw undefinedValue();
+    const out = new ByteWriter();
+    this.#valueCoder.write(value, out);
+    if (out.length > MAX_VALUE_BYTES) throw tooLarge('a value', out.length, MAX_VALUE_BYTES);
+    return out;
+  }
+
+  encodeRange(range: Range<K> | undefined): KeyRange {
+    return encodeRange(range, this.#keyCoder, this.encodeKey.bind(this));
+  }
+
+  keyAt(leaf: Node, index: number): K {
+    return this.decodeKey(leaf.key(index));
+  }
+
+  decodeKey(bytes: Uint8Array): K {
+    return this.#keyCoder.read(bytes, 0, bytes.length);
+  }
+
+  decodeValue(bytes: Uint8Array): V {
+    return this.#valueCoder.read(bytes, 0, bytes.length);
+  }
+
+  #compare(a: Uint8Array, b: Uint8Array): number {
+    const result = this.#keyCoder.codec.compare?.(this.decodeKey(a), this.decodeKey(b));
+    if (typeof result === 'number' && !Number.isNaN(result)) return result;
+    throw invalid(`compare must return a number, not ${renderValue(result)}`);
+  }
+}

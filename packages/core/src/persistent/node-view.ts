@@ -1,0 +1,61 @@
+import type { Node } from '../tree/node';
+import { peekChild } from '../tree/tree';
+import type { Format } from './format';
+
+/** A read-only look at a node. Revisions that share the node give the same object. */
+export interface BTreeNode<K> {
+  /** No other node has it. */
+  readonly id: number;
+  /** The revision that made it. */
+  readonly revision: number;
+  /** Leaves are level 0. */
+  readonly level: number;
+  /** The entries at or below it. */
+  readonly size: number;
+  readonly sizeBytes: number;
+  /**
+   * A leaf's keys. For a branch, the lowest key under each child but the first; what the branch
+   * stores is any shorter string of bytes that separates the children as well.
+   */
+  readonly keys: K[];
+  /** None for a leaf. */
+  readonly children: BTreeNode<K>[];
+}
+
+const views = new WeakMap<Node, BTreeNode<unknown>>();
+let lastId = 0;
+
+export function viewOf<K, V>(node: Node, format: Format<K, V>): BTreeNode<K> {
+  const known = views.get(node);
+  if (known !== undefined) return known as BTreeNode<K>;
+  const view: BTreeNode<K> = Object.freeze({
+    id: ++lastId,
+    revision: node.revision,
+    level: node.level,
+    size: node.total,
+    sizeBytes: node.sizeBytes,
+    get keys(): K[] {
+      if (node.isLeaf) return mapEntries(node, (index: number): K => format.keyAt(node, index));
+      return childrenOf(node)
+        .slice(1)
+        .map((child: Node): K => format.keyAt(firstLeaf(child), 0));
+    },
+    get children(): BTreeNode<K>[] {
+      return childrenOf(node).map((child: Node): BTreeNode<K> => viewOf(child, format));
+    },
+  });
+  views.set(node, view);
+  return view;
+}
+
+function mapEntries<T>(node: Node, project: (index: number) => T): T[] {
+  return Array.from({ length: node.count }, (_: unknown, index: number): T => project(index));
+}
+
+function childrenOf(node: Node): Node[] {
+  return node.isLeaf ? [] : mapEntries(node, (index: number): Node => peekChild(node, index));
+}
+
+function firstLeaf(node: Node): Node {
+  return node.isLeaf ? node : firstLeaf(peekChild(node, 0));
+}
