@@ -1,0 +1,192 @@
+import {
+  type Address,
+  FIRST_DIRECTORY_LEVEL,
+  invalid,
+  renderValue,
+  requireKnownOptions,
+  TreeringError,
+} from '@treering/core';
+import { RecordWalk } from '../commit/record-walk';
+import { MemoryDevice } from '../devices/memory-device';
+import { platform } from '../platform';
+import type { OpenedFile, Secret } from '../platform/platform';
+import { RecordManager } from '../record-manager';
+import { DEFAULT_PAGE_BYTES, firstDataPage, SLOT_OFFSETS } from '../records/geometry';
+import { FORMAT_VERSION, type Header, type RevisionRoot } from '../records/header';
+import { HeaderSlots, type Slot } from '../records/header-slots';
+import type { NodeStore } from '../records/node-store';
+import { Catalog, type StoredCollection } from '../revisions/catalog';
+import { History } from '../revisions/history';
+import { NO_PEERS } from '../sharing/peers';
+import { FreeList } from '../space/free-list';
+import type {
+  CollectionView,
+  FileView,
+  HeaderView,
+  InspectOptions,
+  NodeView,
+  PageView,
+} from './file-view';
+
+const CACHE_BYTES = 1024 * 1024;
+
+/**
+ * Reads a whole database, from its path or its bytes, and returns its headers, pages and nodes.
+ * It changes nothing and may run beside a writer. The result holds every key, so it suits drawing
+ * and teaching more than large files.
+ */
+export function inspectFile(
+  source: string | Uint8Array | ArrayBuffer,
+  options: InspectOptions = {},
+): FileView {
+  requireKnownOptions(options, ['revision', 'password', 'key'], 'the options of inspectFile()');
+  const manager = openManager(source, secretOf(options));
+  try {
+    const { nodes } = manager;
+    // Closing releases the pin.
+    const { header } = manager.pinWhole();
+    const shown = revisionOf(nodes, header, options.revision);
+    // This also checks every record that the latest commit reaches.
+    const pages = pagesOf(nodes, header);
+    return {
+      formatVersion: FORMAT_VERSION,
+      pageBytes: header.pageBytes,
+      encrypted: header.keyInfo !== undefined,
+      headers: headersOf(manager),
+      pages,
+      revision: shown.revision,
+      collections: collectionsOf(nodes, shown).map(viewCollection),
+    };
+  } finally {
+    manager.close();
+  }
+}
+
+function secretOf({ password, key }: InspectOptions): Secret | undefined {
+  if (password === undefined && key === undefined) return undefined;
+  if (typeof password === 'string' && key === undefined) return { password };
+  if (ArrayBuffer.isView(key) && password === undefined) return { key };
+  throw invalid('give either password, as a string, or key, as bytes');
+}
+
+function openManager(source: unknown, secret: Secret | undefined): RecordManager {
+  const { device, peers } = openSource(source);
+  try {
+    return new RecordManager(device, peers, {
+      access: typeof source === 'string' ? 'read' : 'image',
+      create: false,
+      cacheBytes: CACHE_BYTES,
+      lockTimeoutMs: 0,
+      secret,
+      pageBytes: DEFAULT_PAGE_BYTES,
+      keepRevisions: 0,
+    });
+  } catch (error) {
+    peers.close();
+    device.close();
+    throw error;
+  }
+}
+
+function openSource(source: unknown): OpenedFile {
+  if (typeof source === 'string' && source !== '') {
+    return platform.openFile(source, { readOnly: true, create: false });
+  }
+  const isBuffer = /ArrayBuffer\]$/.test(Object.prototype.toString.call(source));
+  const view = isBuffer ? new Uint8Array(source as ArrayBuffer) : source;
+  if (!ArrayBuffer.isView(view)) {
+    throw invalid(`inspectFile() takes a path or the bytes of a file, not ${renderValue(source)}`);
+  }
+  const bytes = new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+  return { device: new MemoryDevice(bytes), peers: NO_PEERS };
+}
+
+function revisionOf(nodes: NodeStore, header: Header, wanted?: number | string): RevisionRoot {
+  if (wanted === undefined || wanted === header.revision) return header;
+  if (typeof wanted !== 'string' && !(Number.isSafeInteger(wanted) && wanted >= 0)) {
+    throw invalid(`revision must be a whole number or a tag, not ${renderValue(wanted)}`);
+  }
+  const root = new History(nodes, header.history).find(wanted);
+  if (root !== undefined) return root;
+  throw new TreeringError('NOT_FOUND', `the file keeps no revision or tag ${renderValue(wanted)}`);
+}
+
+function headersOf({ device, nodes }: RecordManager): (HeaderView | undefined)[] {
+  const slots = new HeaderSlots(device, nodes.records.cipher);
+  slots.refresh();
+  const sound = slots.sound();
+  return SLOT_OFFSETS.map((_: number, index: number): HeaderView | undefined => {
+    const header = sound.find((slot: Slot): boolean => slot.index === index)?.header;
+    if (header === undefined) return undefined;
+    const { sequence, revision, timeMs, clean } = header;
+    return { commit: sequence, revision, time: new Date(timeMs), clean };
+  });
+}
+
+/** A page that is taken, and that the latest commit does not reach, is waiting. */
+function pagesOf(nodes: NodeStore, header: Header): PageView[] {
+  const taken = FreeList.read(nodes.records, header).pages;
+  const pages = Array.from({ length: header.endPage }, (_: unknown, page: number): PageView => {
+    if (page < firstDataPage(header.pageBytes)) return { state: 'header' };
+    return { state: taken.isTaken(page) ? 'waiting' : 'free' };
+  });
+  let owner: { collection?: string } = {};
+  let commit = 0;
+  const walk = new RecordWalk(nodes, {
+    enter(address: Address): boolean {
+      commit = address.birth;
+      return pages[nodes.records.pageOf(address)]?.state !== 'live';
+    },
+    page(page: number): void {
+      pages[page] = { state: 'live', ...owner, commit };
+    },
+  });
+  for (const [name, collection] of collectionsOf(nodes, header)) {
+    owner = { collection: name };
+    walk.tree(collection.header.root?.address);
+  }
+  owner = {};
+  // The revision tree itself is live; the revisions that it keeps are not.
+  walk.tree(header.history?.address);
+  walk.header({ ...header, history: undefined });
+  return pages;
+}
+
+function collectionsOf(nodes: NodeStore, root: RevisionRoot): [string, StoredCollection][] {
+  const catalog = new Catalog(nodes, root.catalog);
+  return catalog.names().map((name: string) => [name, catalog.find(name) as StoredCollection]);
+}
+
+function viewCollection([name, { nodes, header }]: [string, StoredCollection]): CollectionView {
+  const { spec, root, revision } = header;
+  return {
+    name,
+    kind: spec.kind,
+    size: root?.count ?? 0,
+    revision,
+    keyCodec: spec.keyCodec || undefined,
+    valueCodec: spec.valueCodec || undefined,
+    root: root && viewNode(nodes, root.address, Infinity),
+  };
+}
+
+function viewNode(nodes: NodeStore, address: Address, parentLevel: number): NodeView {
+  const node = nodes.read(address);
+  const { level, isLeaf } = node;
+  if (level >= parentLevel) {
+    throw nodes.damage(address, `level ${level} cannot be under ${parentLevel}`);
+  }
+  const indexes = [...new Array(node.count).keys()];
+  return {
+    kind: isLeaf ? 'leaf' : level < FIRST_DIRECTORY_LEVEL ? 'branch' : 'directory',
+    page: nodes.records.pageOf(address),
+    commit: node.revision,
+    level,
+    size: node.total,
+    sizeBytes: node.sizeBytes,
+    keys: indexes.slice(isLeaf ? 0 : 1).map((index: number): Uint8Array => node.key(index)),
+    children: (isLeaf ? [] : indexes).map((index: number): NodeView =>
+      viewNode(nodes, node.childAddress(index) as Address, level),
+    ),
+  };
+}
