@@ -2,3 +2,9 @@
 export * from './public';
 export { connect, openOn } from './open';
 export { scopeOf } from './scopes/owner';
+export * from './byte-tree';
+export type { CollectionSpec } from '@treering/store';
+export type { Loss, SalvagedCollection, SalvageReport } from './salvage/report';
+export { salvage } from './salvage/salvage';
+export { createAtomically, writeAtomically } from './tooling/staged';
+export { APPEND_ORDER, fileFactsOf, specOf, standInCodec } from './tooling/stand-ins';

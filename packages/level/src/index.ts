@@ -1,1 +1,2 @@
-export {};
+export type * from './options';
+export { TreeringLevel } from './treering-level';
