@@ -29,7 +29,8 @@ import {
 } from '@treering/core';
 import { HASH_BYTES } from './stored-key';
 
-export const SLOT_COUNT = 256;
+/** A directory has 256 slots. */
+const SLOT_BITS = 8;
 /** A directory at depth `d` is indexed by byte `d` of the hash. */
 export const LAST_DEPTH = HASH_BYTES - 1;
 /** The depth of the directory that the root does not have. */
@@ -57,7 +58,7 @@ export function runStart(directory: Node, index: number): number {
 /** The entry whose run holds `slot`. Hashes are even, so the first guess is right or close. */
 export function runIndex(directory: Node, slot: number): number {
   const { bytes, count } = directory;
-  let index = (slot * count) >> 8;
+  let index = (slot * count) >> SLOT_BITS;
   let at = directory.slotAt(index);
   for (; index > 0 && bytes[at] > slot; at -= SLOT_BYTES) index--;
   while (index + 1 < count && bytes[(at += SLOT_BYTES)] <= slot) index++;

@@ -2,8 +2,8 @@ import {
   type Builder,
   type BulkDraft,
   type ByteSpan,
-  copyOf,
-  Entry,
+  CopiedEntry,
+  type Entry,
   entryBytes,
   type Node,
   Packer,
@@ -29,8 +29,9 @@ export class HashBuilder implements Builder {
   /** Of the latest entry. It leads through those directories. */
   readonly #hash: Uint8Array = new Uint8Array(HASH_BYTES);
   /** The entries of the unfinished bucket, and their size if they shared no prefix. */
-  #waiting: Entry[] = [];
+  #waiting: CopiedEntry[] = [];
   #waitingBytes: number = 0;
+  readonly #spare: CopiedEntry[] = [];
   /** Takes the bucket's place once the latest hash has too many keys for one. */
   #collisions: TreeBuilder | undefined = undefined;
   #root: Node | undefined = undefined;
@@ -41,9 +42,8 @@ export class HashBuilder implements Builder {
     this.#limits = new BucketLimits(draft.nodeBytes, bucketEntries);
   }
 
-  add(key: ByteSpan, { bytes, length, external }: Payload): void {
-    const payload = { bytes: copyOf(bytes, 0, length), length, external };
-    this.#place(Entry.of(spanOf(copyOf(key.bytes, 0, key.length)), payload));
+  add(key: ByteSpan, payload: Payload): void {
+    this.#place((this.#spare.pop() ?? new CopiedEntry()).copy(key, payload));
   }
 
   finish(): Node | undefined {
@@ -58,12 +58,17 @@ export class HashBuilder implements Builder {
     return this.#directories.length - 1;
   }
 
-  #place(entry: Entry): void {
+  #place(entry: CopiedEntry): void {
     let shared = 0;
     while (shared < HASH_BYTES && entry.keyByte(shared) === this.#hash[shared]) shared++;
     if (shared < HASH_BYTES) this.#closeBelow(shared);
     entry.copyKey(0, HASH_BYTES, this.#hash, 0);
-    if (this.#collisions !== undefined) return this.#collisions.addEntry(entry);
+    if (this.#collisions !== undefined) {
+      const { payloadBytes: bytes, payloadLength: length, external } = entry;
+      this.#collisions.add(spanOf(entry.key()), { bytes, length, external });
+      this.#spare.push(entry);
+      return;
+    }
 
     this.#waiting.push(entry);
     this.#waitingBytes += entryBytes(entry.keyLength, entry.payloadLength);
@@ -119,6 +124,7 @@ export class HashBuilder implements Builder {
     const bucket = new Packer(this.#draft, entries, 0, true).build(0, count);
     this.#draft.storeNow(bucket);
     this.#addRun(entries[0].key(HASH_BYTES), bucket);
+    this.#spare.push(...entries);
   }
 
   /** `hash` is that of the child's first key, or of any if they are all of one slot. */

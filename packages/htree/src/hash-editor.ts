@@ -19,6 +19,9 @@ import { ownSlot, removeRun } from './directory';
 import { HashPath } from './hash-path';
 import { Splitter } from './splitter';
 
+/** So many inserts in a row, each just after the last, are taken for ascending hashes. */
+const ASCENDING_STREAK = 4;
+
 /**
  * The writing half of the H-tree. Like the B-tree's editor, it finds its path without changing
  * anything, then copies that path, then changes the bucket and repairs the way back up. Its keys
@@ -27,6 +30,8 @@ import { Splitter } from './splitter';
 export class HashEditor {
   readonly #draft: Draft;
   readonly #limits: BucketLimits;
+  #lastIndex: number = 0;
+  #streak: number = 0;
 
   /** With a `bucketEntries` of zero, only their bytes limit buckets. */
   constructor(draft: Draft, bucketEntries: number) {
@@ -75,6 +80,8 @@ export class HashEditor {
   #insert(path: HashPath, index: number, key: ByteSpan, payload: Payload): void {
     const { end } = path;
     path.own(end);
+    this.#streak = index === this.#lastIndex + 1 ? this.#streak + 1 : 0;
+    this.#lastIndex = index;
     const addedBytes = entryBytes(key.length - path.nodes[end].prefixLength, payload.length);
     const bucket = this.#withRoom(path, 1, addedBytes);
     if (bucket && tryInsert({ nodeBytes: bucket.bytes.length }, bucket, index, key, payload)) {
@@ -82,7 +89,7 @@ export class HashEditor {
     }
     const entries = entriesOf(path.nodes[end]);
     entries.splice(index, 0, Entry.of(key, payload));
-    this.#split(path, entries);
+    this.#split(path, entries, this.#streak >= ASCENDING_STREAK ? index : 0);
   }
 
   #update(path: HashPath, index: number, payload: Payload): void {
@@ -124,10 +131,10 @@ export class HashEditor {
   }
 
   /** Replaces the path's bucket by what `entries` need: one bucket, several, or a directory. */
-  #split(path: HashPath, entries: Entry[]): void {
+  #split(path: HashPath, entries: Entry[], frontier?: number): void {
     const { end } = path;
     const bucket = path.nodes[end];
-    path.replaceRuns(end, 1, this.#splitter(entries).runs(end - 1));
+    path.replaceRuns(end, 1, this.#splitter(entries, frontier).runs(end - 1));
     this.#draft.retire(bucket);
   }
 
@@ -214,8 +221,8 @@ export class HashEditor {
     return this.#splitter([Entry.of(key, payload)]).bucket();
   }
 
-  #splitter(entries: readonly Entry[]): Splitter {
-    return new Splitter(this.#draft, this.#limits, entries);
+  #splitter(entries: readonly Entry[], frontier?: number): Splitter {
+    return new Splitter(this.#draft, this.#limits, entries, frontier);
   }
 }
 

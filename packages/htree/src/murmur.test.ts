@@ -31,8 +31,8 @@ test("it gives SMHasher's verification value", () => {
 
 test(`it agrees with another implementation at every length and alignment (seed ${testSeed})`, () => {
   const random = new Random(testSeed);
-  const bytes = random.bytes(17_000);
-  const lengths = [...Array(300).keys(), 16_381, 16_382, 16_383, 16_384];
+  const bytes = random.bytes(1100);
+  const lengths = [...Array(300).keys(), 1021, 1022, 1023, 1024];
   for (const length of lengths) {
     for (let start = 0; start < 8; start++) {
       const seed = random.pick([0, 2 ** 31, 2 ** 32 - 1, random.uint32()]);

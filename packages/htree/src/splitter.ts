@@ -11,8 +11,11 @@ export class Splitter {
   readonly #limits: BucketLimits;
   readonly #entries: readonly Entry[];
   readonly #packer: Packer;
+  readonly #frontier: number;
 
-  constructor(draft: Draft, limits: BucketLimits, entries: readonly Entry[]) {
+  /** `frontier` is the index of the newest entry, if keys are coming in ascending order. */
+  constructor(draft: Draft, limits: BucketLimits, entries: readonly Entry[], frontier: number = 0) {
+    this.#frontier = frontier;
     this.#draft = draft;
     this.#limits = limits;
     this.#entries = entries;
@@ -34,7 +37,7 @@ export class Splitter {
     const start = depth < 0 ? 0 : this.#entries[from].keyByte(depth);
     if (this.fits(depth, from, to)) return [{ start, child: this.bucket(from, to) }];
     if (this.#isOneSlot(depth, from, to)) return [{ start, child: this.#deepen(depth, from, to) }];
-    const cut = this.#evenCut(depth, from, to);
+    const cut = Math.max(this.#evenCut(depth, from, to), this.#frontierCut(depth, from, to));
     return [...this.runs(depth, from, cut), ...this.runs(depth, cut, to)];
   }
 
@@ -57,6 +60,13 @@ export class Splitter {
   /** Above the root there are no slots, so everything counts as one. */
   #isOneSlot(depth: number, from: number, to: number): boolean {
     return depth < 0 || this.#entries[from].keyByte(depth) === this.#entries[to - 1].keyByte(depth);
+  }
+
+  /** Where the frontier's slot starts. The slots before it will get no more, so they need no room. */
+  #frontierCut(depth: number, from: number, to: number): number {
+    let cut = this.#frontier < to ? this.#frontier : from;
+    while (cut > from && this.#isOneSlot(depth, cut - 1, cut + 1)) cut--;
+    return cut;
   }
 
   /** The boundary between slots that best shares the bytes among as few buckets as they need. */
