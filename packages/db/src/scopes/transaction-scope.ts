@@ -25,6 +25,8 @@ export class TransactionScope implements Scope, Lease {
     this.#lifetime.requireOpen();
     if (this.#ending !== undefined)
       throw new TreeringError('CLOSED', `the transaction ${this.#ending}`);
+    // A failed write may have held nodes from before a savepoint, so no rollback to one mends it.
+    this.manager.device.requireHealthy();
     if (this.#transaction.isBroken && !this.#isInCodec) throw this.#broken();
     return this.#transaction.catalog;
   }

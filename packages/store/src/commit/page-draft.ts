@@ -227,6 +227,12 @@ export class PageDraft implements BulkDraft {
 
   dropLayer(): void {
     this.#freeWritten(this.#popLayer());
+    try {
+      // A bulk build that stopped halfway may have stored nodes of the layers below, which live on.
+      this.flush();
+    } catch {
+      // The device remembers the failure, and the transaction's next call reports it.
+    }
   }
 
   /** Gives back every page that the draft took. */
