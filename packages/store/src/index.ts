@@ -1,8 +1,12 @@
+export type { Bookkeeping } from './commit/bookkeeping';
 export * from './commit/page-draft';
 export * from './commit/record-walk';
 export * from './commit/recovery';
 export * from './commit/store-transaction';
 export * from './commit/writer';
+export * from './copy/mover';
+export * from './copy/replica';
+export * from './copy/splices';
 export * from './devices/device';
 export * from './devices/file-device';
 export * from './devices/memory-device';

@@ -31,7 +31,7 @@ const UNDERFULL = 1 / 4;
 const BRANCHES_HELD = 3;
 
 /** An entry with buffers of its own, which go round so that adding allocates nothing. */
-class CopiedEntry extends Entry {
+export class CopiedEntry extends Entry {
   readonly #key: ByteWriter = new ByteWriter();
   readonly #payload: ByteWriter = new ByteWriter();
 
@@ -113,7 +113,9 @@ export class TreeBuilder implements Builder {
     let root: Node | undefined;
     for (let level = 0; level < this.#levels.length && root === undefined; level++) {
       const entries = this.#levels[level];
-      const isTop = this.#levels.every((above: Entry[], at: number) => at <= level || !above.length);
+      const isTop = this.#levels.every(
+        (above: Entry[], at: number) => at <= level || !above.length,
+      );
       if (isTop && level > 0 && entries.length === 1) root = entries[0].child;
       else {
         const borrows = !isTop && this.#isUnderfull(level) && this.#reopenLast(level);

@@ -1,9 +1,9 @@
-import type { ByteSpan } from '../byte-writer';
-import { copyOf, NO_BYTES } from '../bytes';
+import { type ByteSpan, spanOf } from '../byte-writer';
+import { NO_BYTES } from '../bytes';
 import { type Builder, type BulkDraft, TreeBuilder } from './builder';
 import { TreeCursor } from './cursor';
 import { Entry, type Payload } from './entry';
-import { Node } from './node';
+import type { Node } from './node';
 import { peekChild, Tree } from './tree';
 
 /** An opened node of the old tree, and the first of its entries that has not been passed. */
@@ -24,7 +24,7 @@ interface Subtree {
 /**
  * Makes the next version of a B-tree in one pass from left to right: each old entry is kept or
  * dropped, and new ones come in between. Subtrees that are kept whole are shared without being read,
- * and whatever is opened comes out packed. Apart from `replaceAt`, it goes by positions alone and
+ * and whatever is opened comes out packed. Apart from `put`, it goes by positions alone and
  * so needs no comparator.
  */
 export class TreeRewriter implements Builder {
@@ -70,8 +70,21 @@ export class TreeRewriter implements Builder {
     });
   }
 
-  /** Keeps the entries below `key` and drops the one at it, so that `add` may follow. */
-  replaceAt(key: ByteSpan): void {
+  /** Keeps the entries below `key`, and sets its payload. */
+  put(key: ByteSpan, payload: Payload): void {
+    this.add(this.#dropAt(key) ?? key, payload);
+  }
+
+  /** Keeps the rest, and makes the result the tree's root. */
+  finish(): Node | undefined {
+    this.keep(Infinity);
+    this.#tree.root = this.#builder.finish();
+    this.#tree.version++;
+    return this.#tree.root;
+  }
+
+  /** Keeps the entries below `key`, drops the one that is equal to it, and returns that one's key. */
+  #dropAt(key: ByteSpan): ByteSpan | undefined {
     const { order } = this.#tree;
     if (this.#root !== undefined) this.#descend(this.#root);
     // Separators rule out whole subtrees, from the top down.
@@ -82,8 +95,9 @@ export class TreeRewriter implements Builder {
         const found = node.search(key, order);
         const end = found < 0 ? ~found : found;
         while (frame.index < end) this.#copyEntry(node, frame.index++);
-        if (found === frame.index) this.drop(1);
-        return;
+        if (found !== frame.index) return undefined;
+        this.drop(1);
+        return order === undefined ? key : spanOf(node.key(found));
       }
       const index = node.childIndex(key, order);
       if (index < frame.index) continue;
@@ -93,14 +107,7 @@ export class TreeRewriter implements Builder {
       this.#frames.length = depth + 1;
       this.#descend(subtreeAt(frame));
     }
-  }
-
-  /** Keeps the rest, and makes the result the tree's root. */
-  finish(): Node | undefined {
-    this.keep(Infinity);
-    this.#tree.root = this.#builder.finish();
-    this.#tree.version++;
-    return this.#tree.root;
+    return undefined;
   }
 
   /** Goes over `count` entries, offering each subtree that lies wholly among them to `whole`. */
@@ -166,10 +173,7 @@ export class TreeRewriter implements Builder {
     if (loaded.level !== level && loaded.address !== undefined) {
       throw source.damage(loaded.address, `it is of level ${loaded.level} instead of ${level}`);
     }
-    const copy = new Node(copyOf(loaded.bytes, 0, loaded.sizeBytes));
-    copy.readHeader();
-    copy.total = loaded.total;
-    copy.children = loaded.children.slice();
+    const copy = loaded.detach();
     this.#draft.retire(loaded);
     return copy;
   }

@@ -1,3 +1,242 @@
-export function compactFile(..._arguments: unknown[]): never {
-  throw new Error('not built yet');
+import {
+  Budget,
+  lockedError,
+  type MoveRules,
+  Mover,
+  type RecordManager,
+  type Tag,
+} from '@treering/store';
+import type { CompactOptions, CompactResult } from '../api/copying';
+import type { Connection } from '../scopes/connection';
+import { advance, Pass, type Place, rest } from './compaction-pass';
+import { CompactionStep, type Reader, readersOf } from './compaction-step';
+import { repack } from './repack';
+import { Task } from './task';
+
+/** What one step writes at most, and how many times that it may read. Writers wait for a step. */
+const STEP_BYTES = 2 * 1024 * 1024;
+const READS_PER_WRITE = 4;
+/** Left free for what a step cannot foresee: the rest of a path, the catalog, the free list. */
+const RESERVE_PAGES = 8;
+/** With less room than this, repacking may borrow pages past the end of the file. */
+const CRAMPED_PAGES = 32;
+/** Moving a node copies its path, which leaves new gaps; each round leaves far fewer. */
+const MOST_ROUNDS = 6;
+const MOST_SETTLING_COMMITS = 3;
+/** After the collections come the catalog, the revision tree and the copied-pages tree. */
+const STORE_TREE_COUNT = 3;
+const POLL_MS = 2;
+/** How long a reader of an older commit is given to finish, before its pages are left alone. */
+const READER_PATIENCE_MS = 200;
+
+export async function compactFile(
+  connection: Connection,
+  options?: CompactOptions,
+): Promise<CompactResult> {
+  const task = new Task('compact()', options);
+  connection.queue.refuseNesting('db.compact');
+  return new Compaction(connection, task).run();
+}
+
+/** Shrinks a file in ordinary commits; docs/internals/compaction.md has the argument. */
+class Compaction {
+  readonly #connection: Connection;
+  readonly #manager: RecordManager;
+  readonly #task: Task;
+  readonly #startMs: number = Date.now();
+  readonly #stepPages: number;
+  /** The newest commit whose readers have been waited for in vain. */
+  #outwaitedSequence: number = 0;
+
+  constructor(connection: Connection, task: Task) {
+    connection.requireWriter();
+    this.#connection = connection;
+    this.#manager = connection.manager;
+    this.#task = task;
+    this.#stepPages = STEP_BYTES / this.#manager.nodes.records.pageBytes;
+  }
+
+  async run(): Promise<CompactResult> {
+    const { device } = this.#manager;
+    const beforeBytes = device.size();
+    await this.#drive('repack', this.#repackAll());
+    for (let round = 0, lastBytes = Infinity; round < MOST_ROUNDS; round++) {
+      await this.#drive('move', this.#moveDown(undefined, 0));
+      if (device.size() >= lastBytes) break;
+      lastBytes = device.size();
+    }
+    const held = await this.#inTurn(() => this.#step((step: CompactionStep) => this.#held(step)));
+    return { beforeBytes, afterBytes: device.size(), ...held };
+  }
+
+  /** Gives each step of a pass a turn of its own. A pass yields the entries done, and their total. */
+  async #drive(phase: string, pass: Generator<[number, number], void>): Promise<void> {
+    for (;;) {
+      await this.#outwaitReaders();
+      const { done, value } = await this.#inTurn(() => pass.next());
+      if (done) return;
+      this.#task.report(phase, ...value);
+    }
+  }
+
+  *#repackAll(): Generator<[number, number], void> {
+    const pass = this.#step(({ transaction }: CompactionStep) => new Pass(transaction.catalog));
+    const { names } = pass;
+    for (let place: Place = { index: 0, position: 0 }; place.index < names.length;) {
+      yield pass.progressAt(place);
+      let borrowed: { filePages: number; sequence: number } | undefined;
+      this.#step((step: CompactionStep): void => {
+        const { transaction, roomPages, filePages } = step;
+        const mayBorrow = roomPages < CRAMPED_PAGES && !this.#hasReaders;
+        // Entries may pack less tightly than their bytes suggest, so half the room is kept back.
+        const budget = this.#budget(mayBorrow ? this.#stepPages : (roomPages - RESERVE_PAGES) / 2);
+        if (budget.writePages < 2) return void (place = { index: names.length, position: 0 });
+        const context = { draft: transaction.draft, sharedUpTo: this.#sharedUpTo(step), budget };
+        place = advance(place, names.length, budget, ({ index, position }: Place) => {
+          const collection = transaction.catalog.find(names[index]);
+          return collection && rest(collection.tree, repack(collection, position, context));
+        });
+        if (!transaction.changesData) return;
+        const canRepay = step.gainedPages >= RESERVE_PAGES && !this.#hasReaders;
+        if (!mayBorrow || !canRepay) return void step.commit();
+        borrowed = { filePages, sequence: transaction.base.sequence };
+        step.commitAndGrow();
+      });
+      // With no pause in between, so that neither an abort nor a snapshot finds the file larger.
+      if (borrowed !== undefined) Array.from(this.#moveDown(borrowed.filePages, borrowed.sequence));
+    }
+    yield pass.progressAt({ index: names.length, position: 0 });
+  }
+
+  /**
+   * Moves what was born after a commit and lies from `fromPage` on: by default, from where the file
+   * would end if it had no gaps. Then it cuts off the free end.
+   */
+  *#moveDown(fromPage: number | undefined, bornAfter: number): Generator<[number, number], void> {
+    const pass = this.#step(({ transaction }: CompactionStep) => new Pass(transaction.catalog));
+    const { names } = pass;
+    const settledAfter = this.#manager.latest().sequence;
+    const treeCount = names.length + STORE_TREE_COUNT;
+    let place: Place = { index: 0, position: 0 };
+    for (let mostPages = this.#stepPages; place.index < treeCount && mostPages >= 1;) {
+      yield pass.progressAt(place);
+      this.#step((step: CompactionStep): void => {
+        const writePages = Math.max(Math.min(mostPages, step.roomPages - RESERVE_PAGES), 1);
+        const budget = this.#budget(writePages);
+        const allowed = budget.writePages;
+        const rules = {
+          fromPage: fromPage ?? step.pages.firstPage + step.pages.takenCount,
+          sharedUpTo: Math.max(this.#sharedUpTo(step), bornAfter),
+          settledAfter,
+        };
+        const next = advance(place, treeCount, budget, (at: Place) =>
+          this.#move(step, names, at, rules, budget),
+        );
+        if (budget.writePages === allowed || step.commit()) place = next;
+        else mostPages = Math.floor(writePages / 2);
+      });
+    }
+    yield pass.progressAt({ index: names.length, position: 0 });
+    // The pages that a commit replaces are freed by the next, the last free list's among them.
+    for (let commits = 0; commits < MOST_SETTLING_COMMITS; commits++) {
+      if (!this.#step((step: CompactionStep): boolean => step.isEndLoose && step.commit())) break;
+    }
+    this.#connection.requireWriter().markClean();
+  }
+
+  #move(
+    { transaction, bookkeeping }: CompactionStep,
+    names: readonly string[],
+    { index, position }: Place,
+    rules: MoveRules,
+    budget: Budget,
+  ): number | undefined {
+    const { nodes } = this.#manager;
+    if (index <= names.length) {
+      const { catalog, draft } = transaction;
+      const tree = index < names.length ? catalog.find(names[index])?.tree : catalog.tree;
+      return tree && rest(tree, new Mover(nodes, draft, rules, budget).move(tree, position));
+    }
+    // Only a check or a backup shares these two trees.
+    const { tree } = index === names.length + 1 ? bookkeeping.history : bookkeeping.copiedPages;
+    const sharedUpTo = newest(readersOf(this.#manager).filter(({ deep }: Reader) => deep));
+    const mover = new Mover(nodes, bookkeeping.draft, { ...rules, sharedUpTo }, budget);
+    return rest(tree, mover.move(tree, position));
+  }
+
+  #held({ bookkeeping, pages }: CompactionStep): Pick<CompactResult, 'heldBytes' | 'heldBy'> {
+    const { history, copiedPages, base } = bookkeeping;
+    const heldBy = {
+      tags: Array.from(history.tags(), ({ name }: Tag): string => name),
+      keptRevisions: Array.from(history.kept(), (): void => {}).length,
+      readers: readersOf(this.#manager).length,
+    };
+    if (heldBy.tags.length + heldBy.keptRevisions + heldBy.readers === 0) {
+      return { heldBytes: 0, heldBy };
+    }
+    let heldPages = pages.freeCount;
+    for (const { count } of copiedPages.filed()) heldPages += count;
+    return { heldBytes: heldPages * base.pageBytes, heldBy };
+  }
+
+  #sharedUpTo({ bookkeeping }: CompactionStep): number {
+    const { history, base } = bookkeeping;
+    return Math.max(history.newestKeptBelow(base.sequence + 1), this.#readUpTo(base.sequence));
+  }
+
+  /**
+   * The newest commit that a lasting reader holds. A reader that has only just come is taken for a
+   * brief one, or a steady stream of them would stop all work. If it stays, it counts at the next step.
+   */
+  #readUpTo(latest: number): number {
+    const lasts = ({ sequence, sinceMs }: Reader) => sequence < latest || sinceMs <= this.#startMs;
+    return newest(readersOf(this.#manager).filter(lasts));
+  }
+
+  get #hasReaders(): boolean {
+    return readersOf(this.#manager).length > 0;
+  }
+
+  async #outwaitReaders(): Promise<void> {
+    const deadlineMs = performance.now() + READER_PATIENCE_MS;
+    for (;;) {
+      this.#connection.requireOpen();
+      const sequence = this.#readUpTo(this.#manager.latest().sequence);
+      if (sequence <= this.#outwaitedSequence) return;
+      if (performance.now() >= deadlineMs) return void (this.#outwaitedSequence = sequence);
+      await this.#task.pause(POLL_MS);
+    }
+  }
+
+  /** Waits for this handle's own transaction, and for other writers, without blocking the thread. */
+  async #inTurn<T>(work: () => T): Promise<T> {
+    const { name, settings } = this.#connection;
+    let deadlineMs: number | undefined;
+    for (await this.#task.pause(); ; await this.#task.pause(POLL_MS)) {
+      const writer = this.#connection.requireWriter();
+      if (writer.transaction !== undefined) continue;
+      if (writer.tryLock(0)) {
+        try {
+          return work();
+        } finally {
+          // With no transaction open, this only gives the turn back.
+          writer.rollback();
+        }
+      }
+      deadlineMs ??= performance.now() + settings.lockTimeoutMs;
+      if (performance.now() >= deadlineMs) throw lockedError(name);
+    }
+  }
+
+  #step<T>(work: (step: CompactionStep) => T): T {
+    return CompactionStep.run(this.#manager, this.#connection.requireWriter(), work);
+  }
+
+  #budget(writePages: number): Budget {
+    return new Budget(Math.min(writePages, this.#stepPages), this.#stepPages * READS_PER_WRITE);
+  }
+}
+
+function newest(readers: readonly Reader[]): number {
+  return readers.reduce((most: number, { sequence }: Reader) => Math.max(most, sequence), 0);
 }

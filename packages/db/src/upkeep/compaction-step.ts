@@ -1,0 +1,106 @@
+import type {
+  Bookkeeping,
+  ChainLink,
+  Extent,
+  PageMap,
+  PeerPins,
+  Pin,
+  PublishedPin,
+  RecordManager,
+  StoreTransaction,
+  Writer,
+} from '@treering/store';
+
+export type Reader = Pick<PublishedPin, 'sequence' | 'deep' | 'sinceMs'>;
+
+/** The pins of this handle and of all others. */
+export function readersOf({ pins, peers }: RecordManager): Reader[] {
+  const own = Array.from(pins.held, ({ root, kind, sinceMs }: Pin): Reader => ({
+    sequence: root.sequence,
+    deep: kind === 'deep',
+    sinceMs,
+  }));
+  return [...own, ...peers.scan().flatMap((peer: PeerPins) => peer.pins)];
+}
+
+/** One transaction of a compaction. It takes the lowest free pages, and leaves the revision alone. */
+export class CompactionStep {
+  readonly transaction: StoreTransaction;
+  readonly bookkeeping: Bookkeeping;
+  readonly pages: PageMap;
+  /** How many pages the file had room for when the step began. */
+  readonly filePages: number;
+  /** How many of those were free. */
+  readonly roomPages: number;
+  readonly #manager: RecordManager;
+  readonly #writer: Writer;
+  readonly #takenBefore: number;
+  readonly #bytesBefore: number;
+  #mayStayLarger: boolean = false;
+
+  /** Runs `work`, and undoes whatever it has not committed, down to the size of the file. */
+  static run<T>(manager: RecordManager, writer: Writer, work: (step: CompactionStep) => T): T {
+    // The last synced commit is a pin, and would hold back the pages of those after it.
+    writer.sync();
+    const transaction = writer.begin();
+    let step: CompactionStep | undefined;
+    try {
+      return work((step = new CompactionStep(manager, writer, transaction)));
+    } finally {
+      if (writer.transaction === transaction) writer.rollback();
+      if (step !== undefined) step.#restoreSize();
+    }
+  }
+
+  private constructor(manager: RecordManager, writer: Writer, transaction: StoreTransaction) {
+    const { bookkeeping } = writer;
+    if (bookkeeping === undefined) throw new Error('no transaction is open');
+    const { endPage, pageBytes } = transaction.base;
+    this.#manager = manager;
+    this.#writer = writer;
+    this.transaction = transaction;
+    this.bookkeeping = bookkeeping;
+    this.pages = bookkeeping.freeList.pages;
+    this.#bytesBefore = manager.device.size();
+    this.#takenBefore = this.pages.takenCount;
+    this.filePages = Math.max(endPage, Math.floor(this.#bytesBefore / pageBytes));
+    this.roomPages = this.filePages - this.pages.firstPage - this.#takenBefore;
+    transaction.isUpkeep = true;
+    bookkeeping.freeList.allocator.lowestFirst = true;
+  }
+
+  /** About how many more pages the step replaces than it writes. */
+  get gainedPages(): number {
+    const { draft, base } = this.transaction;
+    const unstoredPages =
+      (draft.unstoredBytes + this.bookkeeping.draft.unstoredBytes) / base.pageBytes;
+    const replacedPages = draft.replaced.reduce((sum: number, { count }: Extent) => sum + count, 0);
+    return replacedPages - (this.pages.takenCount - this.#takenBefore) - unstoredPages;
+  }
+
+  /** Whether a commit of nothing but the free list would bring the end of the file nearer. */
+  get isEndLoose(): boolean {
+    const { endPage, freeCount } = this.pages;
+    const isListAtEnd = this.bookkeeping.freeList.chain.some(({ extents }: ChainLink) =>
+      extents.some(({ page, count }: Extent) => page + count === endPage),
+    );
+    return endPage < this.transaction.base.endPage || (isListAtEnd && freeCount > 0);
+  }
+
+  /** Says whether the step fitted in the file. If not, nothing has changed. */
+  commit(): boolean {
+    this.transaction.endLimitPage = this.filePages;
+    return this.#writer.commit('now');
+  }
+
+  /** The caller must bring the file back to its size. */
+  commitAndGrow(): void {
+    this.#mayStayLarger = this.#writer.commit('now');
+  }
+
+  #restoreSize(): void {
+    const { device } = this.#manager;
+    if (this.#mayStayLarger || device.hasFailed || device.size() <= this.#bytesBefore) return;
+    this.#writer.markClean();
+  }
+}

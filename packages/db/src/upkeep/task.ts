@@ -1,0 +1,63 @@
+import { invalid, renderValue } from '@treering/core';
+import type { Progress, TaskOptions } from '../api/collection';
+import { requireFunction, requireKnownOptions } from '../arguments';
+
+/** How long work goes on before it lets the event loop run. */
+const SLICE_MS = 10;
+
+/** The caller's hold on long work: a signal to stop it, and a listener for its progress. */
+export class Task {
+  readonly signal: AbortSignal | undefined;
+  readonly #onProgress: ((progress: Progress) => void) | undefined;
+  #sliceEndMs: number = performance.now() + SLICE_MS;
+
+  /** `call` names the work in errors, and `moreNames` are the options that it reads itself. */
+  constructor(call: string, options: TaskOptions = {}, moreNames: readonly string[] = []) {
+    requireKnownOptions(options, [...moreNames, 'signal', 'onProgress'], `the options of ${call}`);
+    const { signal, onProgress } = options;
+    if (signal !== undefined && typeof signal?.throwIfAborted !== 'function') {
+      throw invalid(`signal must be an AbortSignal, not ${renderValue(signal)}`);
+    }
+    if (onProgress !== undefined) requireFunction(onProgress, 'onProgress');
+    this.signal = signal;
+    this.#onProgress = onProgress;
+    this.throwIfAborted();
+  }
+
+  /** Whether the event loop has waited long enough. */
+  get isPauseDue(): boolean {
+    return performance.now() >= this.#sliceEndMs;
+  }
+
+  throwIfAborted(): void {
+    this.signal?.throwIfAborted();
+  }
+
+  /** Throws if the work is to stop, which the listener itself may have asked for. */
+  report(phase: string, done: number, total: number | undefined): void {
+    this.#onProgress?.({ phase, done, total });
+    this.throwIfAborted();
+  }
+
+  /** Lets timers and I/O run. */
+  async pause(delayMs: number = 0): Promise<void> {
+    await new Promise((resume: (value?: unknown) => void): void => {
+      if (delayMs === 0 && typeof setImmediate === 'function') setImmediate(resume);
+      else setTimeout(resume, delayMs);
+    });
+    this.#sliceEndMs = performance.now() + SLICE_MS;
+    this.throwIfAborted();
+  }
+
+  /** Settles as `work` does, or as soon as the signal aborts, however long `work` then takes. */
+  unlessAborted<T>(work: Promise<T>): Promise<T> {
+    const { signal } = this;
+    if (signal === undefined) return work;
+    return new Promise((resolve: (result: T) => void, reject: (reason: unknown) => void): void => {
+      const abort = (): void => reject(signal.reason);
+      signal.addEventListener('abort', abort, { once: true });
+      void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+      if (signal.aborted) abort();
+    });
+  }
+}

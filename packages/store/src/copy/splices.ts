@@ -1,0 +1,130 @@
+import {
+  type Address,
+  equalBytes,
+  isChildLevel,
+  type Node,
+  peekChild,
+  sameAddress,
+  type Tree,
+  TreeCursor,
+} from '@treering/core';
+import { linkAt } from '../records/large-values';
+import type { NodeStore } from '../records/node-store';
+
+/** Positions in a tree, from the first up to, but without, the second. */
+export type Positions = readonly [from: number, to: number];
+
+/** Entries of the older tree, and those of the newer that took their place. */
+export interface Splice {
+  readonly before: Positions;
+  readonly after: Positions;
+}
+
+/** A subtree, or one entry's large value. */
+interface Part {
+  readonly address: Address;
+  readonly position: number;
+  readonly count: number;
+}
+
+/** Bounds the search for equal entries at each end of a splice. A leaf or two is what matters. */
+const MOST_TRIMMED = 4096;
+
+/**
+ * What turns one stored tree into a later one, by position and so without a comparator. Whatever in
+ * `after` was born by `sequence`, the commit of `before`, is looked for there and left alone.
+ */
+export function* splicesBetween(
+  nodes: NodeStore,
+  before: Tree,
+  after: Tree,
+  sequence: number,
+): Generator<Splice, void> {
+  const [older, newer] = [new TreeCursor(before), new TreeCursor(after)];
+  let [beforeAt, afterAt] = [0, 0];
+  const spliceUpTo = (beforeEnd: number, afterEnd: number): Splice[] =>
+    trimmed(older, newer, { before: [beforeAt, beforeEnd], after: [afterAt, afterEnd] });
+
+  for (const [old, { position, count }] of sharedParts(nodes, before, after, sequence)) {
+    yield* spliceUpTo(old.position, position);
+    [beforeAt, afterAt] = [old.position + count, position + count];
+  }
+  yield* spliceUpTo(before.size, after.size);
+}
+
+/** The widest parts that both trees have. They come in the same order in both. */
+function* sharedParts(
+  nodes: NodeStore,
+  before: Tree,
+  after: Tree,
+  sequence: number,
+): Generator<[Part, Part], void> {
+  if (before.root === undefined || after.root === undefined) return;
+  let soughtBirth = Infinity;
+  let found: Address | undefined;
+  // No record is older than those it links to, so an older one cannot hold what is sought.
+  const mayHoldSought = (address: Address): boolean =>
+    address !== found && address.birth >= soughtBirth;
+  const oldParts = partsOf(nodes, before.root, 0, mayHoldSought);
+
+  for (const part of partsOf(nodes, after.root, 0, ({ birth }: Address) => birth > sequence)) {
+    if (part.address.birth > sequence) continue;
+    soughtBirth = part.address.birth;
+    let old = oldParts.next();
+    while (!old.done && !sameAddress(old.value.address, part.address)) old = oldParts.next();
+    if (old.done) return;
+    found = old.value.address;
+    yield [old.value, part];
+  }
+}
+
+/** Each part before those inside it. `enter` is asked once the caller has seen the part. */
+function* partsOf(
+  nodes: NodeStore,
+  { address, total }: Node,
+  position: number,
+  enter: (address: Address) => boolean,
+  parentLevel?: number,
+): Generator<Part, void> {
+  if (address === undefined) throw new Error('only stored trees can be compared');
+  yield { address, position, count: total };
+  if (!address.hasLinks || !enter(address)) return;
+  const node = nodes.read(address);
+  if (parentLevel !== undefined && !isChildLevel(parentLevel, node.level)) {
+    throw nodes.damage(address, `level ${node.level} cannot be under ${parentLevel}`);
+  }
+  for (let index = 0; index < node.count; index++) {
+    if (!node.isLeaf) yield* partsOf(nodes, peekChild(node, index), position, enter, node.level);
+    else if (node.isExternal(index)) {
+      yield { address: linkAt(nodes.records, node, index).address, position, count: 1 };
+    }
+    position += node.isLeaf ? 1 : node.childCount(index);
+  }
+  nodes.cache.recycle(node);
+}
+
+/** The splice without the entries at its ends that are the same in both trees, if any are left. */
+function trimmed(older: TreeCursor, newer: TreeCursor, { before, after }: Splice): Splice[] {
+  const shorter = Math.min(before[1] - before[0], after[1] - after[0]);
+  let [head, tail] = [0, 0];
+  const isSame = (a: number, b: number): boolean => isSameEntry(older.moveTo(a), newer, b);
+  while (head < Math.min(shorter, MOST_TRIMMED) && isSame(before[0] + head, after[0] + head))
+    head++;
+  const mostTail = Math.min(shorter - head, MOST_TRIMMED);
+  while (tail < mostTail && isSame(before[1] - tail - 1, after[1] - tail - 1)) tail++;
+  if (head + tail === Math.max(before[1] - before[0], after[1] - after[0])) return [];
+  return [
+    { before: [before[0] + head, before[1] - tail], after: [after[0] + head, after[1] - tail] },
+  ];
+}
+
+function isSameEntry({ leaf, index }: TreeCursor, other: TreeCursor, position: number): boolean {
+  // Copies, as moving the other cursor may release this leaf.
+  const [key, payload, isExternal] = [leaf.key(index), leaf.payload(index), leaf.isExternal(index)];
+  other.moveTo(position);
+  return (
+    isExternal === other.leaf.isExternal(other.index) &&
+    equalBytes(key, other.leaf.key(other.index)) &&
+    equalBytes(payload, other.leaf.payload(other.index))
+  );
+}
