@@ -1,4 +1,4 @@
-import { invalid, renderValue } from '@treering/core';
+import { invalid, isBytes, renderValue } from '@treering/core';
 import type { StoreTransaction } from '@treering/store';
 
 /**
@@ -32,13 +32,8 @@ export function requireList(
   wanted: string = 'an array or another list',
 ): void {
   const isList =
-    typeof list === 'object' && list !== null && Symbol.iterator in list && !isUint8Array(list);
+    typeof list === 'object' && list !== null && Symbol.iterator in list && !isBytes(list);
   if (!isList) throw invalid(`${call} takes ${wanted}, not ${renderValue(list)}`);
-}
-
-/** Also one from another realm, which `instanceof` would miss. */
-export function isUint8Array(value: unknown): value is Uint8Array {
-  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
 }
 
 export function isAsyncIterable<T>(source: unknown): source is AsyncIterable<T> {

@@ -12,12 +12,12 @@ import type { Deque, DequeOptions, DequeRange, WaitOptions } from '../api/deque'
 import { requireKnownOptions } from '../arguments';
 import { Connection } from '../scopes/connection';
 import type { Scope } from '../scopes/scope';
+import { Task } from '../upkeep/task';
 import { editAll } from './batch';
 import { declare, type KindRules } from './declare';
 import { BACK, capacityOf, DequeBinding, type End, FRONT } from './deque-binding';
 import { Handle } from './handle';
 import { encodeRange } from './range';
-import { optionalSignal } from './signal';
 import { waitInLine, type Wish } from './waiting-line';
 
 const DEQUE: KindRules = { kind: 'deque', optionNames: ['value', 'compress', 'capacity'] };
@@ -171,8 +171,7 @@ class DequeHandle<V> extends Handle<number, V, DequeBinding<V>> implements Deque
 
   #when<T>(call: 'take' | 'offer', options: WaitOptions, wish: Wish<T>): T | Promise<T> {
     requireKnownOptions(options, ['signal'], `the options of ${call}()`);
-    const signal = optionalSignal(options.signal);
-    signal?.throwIfAborted();
+    const { signal } = new Task(`${call}()`, options);
     const { scope, name } = this;
     if (scope instanceof Connection) {
       scope.requireWriter();

@@ -1,5 +1,5 @@
-import { invalid, renderValue } from '@treering/core';
-import { isAsyncIterable, isUint8Array, requireList } from './batch';
+import { invalid, isBytes, renderValue } from '@treering/core';
+import { isAsyncIterable, requireList } from './batch';
 
 export type ByteSource = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
@@ -45,7 +45,7 @@ export class Inflow {
     const { done, value } = await this.#interruptible((): Promise<Step> => first ?? this.#step());
     this.#requireSound();
     if (done) return undefined;
-    if (isUint8Array(value)) return value;
+    if (isBytes(value)) return value;
     throw invalid(`setStream() takes pieces that are Uint8Arrays, not ${renderValue(value)}`);
   }
 

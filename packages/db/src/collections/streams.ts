@@ -1,13 +1,11 @@
 import { ByteWriter, invalid, renderValue } from '@treering/core';
 import type { StoredCollection, StoreTransaction } from '@treering/store';
 import type { TaskOptions } from '../api/collection';
-import { requireFunction, requireKnownOptions } from '../arguments';
 import { Connection } from '../scopes/connection';
 import type { Scope } from '../scopes/scope';
+import { Task } from '../upkeep/task';
 import type { Binding } from './binding';
 import { type ByteSource, Inflow } from './inflow';
-import { Pacer } from './pacer';
-import { optionalSignal } from './signal';
 import { ValueReader } from './value-reader';
 import { ValueWriter } from './value-writer';
 
@@ -20,16 +18,16 @@ export function readValueStream<K, V>(
   key: K,
 ): ReadableStream<Uint8Array> | undefined {
   requireBytes(binding, 'getStream()');
-  const reader = ValueReader.open(scope, binding, key);
+  const reader = ValueReader.open(scope, binding, copyOfKey(binding, key));
   if (reader === undefined) return undefined;
-  const pacer = new Pacer();
+  const task = new Task('getStream()');
   return new ReadableStream<Uint8Array>(
     {
       pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> | undefined {
         const piece = reader.next();
         if (piece === undefined) controller.close();
         else controller.enqueue(piece);
-        return pacer.pause();
+        return task.isPauseDue ? task.pause() : undefined;
       },
       cancel: (): void => reader.close(),
     },
@@ -46,22 +44,19 @@ export async function writeValueStream<K, V>(
   options: TaskOptions = {},
 ): Promise<number> {
   requireBytes(binding, 'setStream()');
-  requireKnownOptions(options, ['signal', 'onProgress'], 'the options of setStream()');
-  const { onProgress } = options;
-  if (onProgress !== undefined) requireFunction(onProgress, 'onProgress');
-  const signal = optionalSignal(options.signal);
-  // The key is needed only at the end, and the caller may have reused it by then.
-  const { bytes, length } = binding.appendKey(key, new ByteWriter());
-  const ownKey = binding.keyCoder.read(bytes, 0, length);
+  const task = new Task('setStream()', options);
+  const ownKey = copyOfKey(binding, key);
 
   const inflow = new Inflow(source);
-  const stopWatching = watchForEnd(scope, signal, (reason: unknown): void => inflow.fail(reason));
+  const stopWatching = watchForEnd(scope, task.signal, (reason: unknown): void =>
+    inflow.fail(reason),
+  );
   try {
-    signal?.throwIfAborted();
+    task.throwIfAborted();
     return await inflow.whenStarted((start: () => void) =>
       scope.writeAsync((transaction: Scope): Promise<number> => {
         start();
-        return drain(inflow, transaction, binding, ownKey, onProgress);
+        return drain(inflow, transaction, binding, ownKey, task);
       }),
     );
   } catch (error) {
@@ -77,14 +72,14 @@ async function drain<K, V>(
   scope: Scope,
   binding: Binding<K, V>,
   key: K,
-  onProgress: TaskOptions['onProgress'],
+  task: Task,
 ): Promise<number> {
   const writer = new ValueWriter(scope, binding);
-  const pacer = new Pacer();
   try {
-    for (let piece; (piece = await inflow.next()) !== undefined; await pacer.pause()) {
+    for (let piece = await inflow.next(); piece !== undefined; piece = await inflow.next()) {
       writer.append(piece);
-      onProgress?.({ phase: 'writing', done: writer.sizeBytes, total: undefined });
+      task.report('writing', writer.sizeBytes, undefined);
+      if (task.isPauseDue) await task.pause();
     }
     scope.write(binding, (collection: StoredCollection, transaction: StoreTransaction): void =>
       writer.finish(collection, transaction, key),
@@ -117,6 +112,12 @@ function watchForEnd(
     signal?.removeEventListener('abort', onAbort);
     connection?.listeners.delete(onEvent);
   };
+}
+
+/** A stream needs its key later, and the caller may have reused it by then. */
+function copyOfKey<K, V>(binding: Binding<K, V>, key: K): K {
+  const { bytes, length } = binding.appendKey(key, new ByteWriter());
+  return binding.keyCoder.read(bytes, 0, length);
 }
 
 function requireBytes<K, V>({ name, spec }: Binding<K, V>, call: string): void {

@@ -41,8 +41,7 @@ export class ValueReader<K, V> {
 
   /** Nothing if the key is absent. */
   static open<K, V>(scope: Scope, binding: Binding<K, V>, key: K): ValueReader<K, V> | undefined {
-    const { bytes, length } = binding.appendKey(key, new ByteWriter());
-    const reader = new ValueReader(scope, binding, binding.keyCoder.read(bytes, 0, length));
+    const reader = new ValueReader(scope, binding, key);
     return reader.#guard((): boolean => reader.#start()) ? reader : undefined;
   }
 
