@@ -1,1 +1,2 @@
-export {};
+export type { Host } from './host';
+export { run } from './run';

@@ -1,0 +1,70 @@
+import { createReadStream } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { TreeringError } from '@treering/db';
+import type { Context } from '../context';
+import { statsOf } from '../databases';
+import { Interrupted, invalid, ioError } from '../errors';
+import { unlessAborted } from '../terminal/output';
+import { type Line, readLines } from './lines';
+
+const MAX_VALUE_BYTES = 2 ** 30;
+
+/** A file to be read once from start to end, or standard input for "-". */
+export class Input {
+  readonly name: string;
+  readonly #context: Context;
+  readonly #path: string | undefined;
+  readonly #totalBytes: number | undefined;
+
+  constructor(context: Context, path: string) {
+    this.#context = context;
+    this.#path = path === '-' ? undefined : path;
+    this.name = this.#path ?? 'standard input';
+    if (this.#path === undefined) return;
+    const stats = statsOf(path);
+    if (stats === undefined) throw new TreeringError('NOT_FOUND', `${path} does not exist`);
+    if (stats.isDirectory()) throw invalid(`${path} is a folder, not a file`);
+    this.#totalBytes = stats.size;
+  }
+
+  lines(): AsyncGenerator<Line, void> {
+    return readLines(this.#chunks(), this.name);
+  }
+
+  async whole(): Promise<Uint8Array> {
+    const chunks: Uint8Array[] = [];
+    let sizeBytes = 0;
+    for await (const chunk of this.#chunks()) {
+      chunks.push(chunk);
+      if (Math.max((sizeBytes += chunk.length), this.#totalBytes ?? 0) <= MAX_VALUE_BYTES) continue;
+      throw new TreeringError('TOO_LARGE', `${this.name} is larger than a value may be, 1 GiB`);
+    }
+    return Buffer.concat(chunks);
+  }
+
+  place({ number }: Pick<Line, 'number'>): string {
+    return `${this.name}, line ${number}`;
+  }
+
+  async *#chunks(): AsyncGenerator<Uint8Array> {
+    const { host, signal, progress } = this.#context;
+    const stream: Readable = this.#path === undefined ? host.stdin : createReadStream(this.#path);
+    const chunks = stream[Symbol.asyncIterator]();
+    let done = 0;
+    try {
+      for (let step; !(step = await unlessAborted(chunks.next(), signal)).done;) {
+        const chunk = step.value as Uint8Array;
+        progress.update({
+          phase: 'reading',
+          done: (done += chunk.length),
+          total: this.#totalBytes,
+        });
+        yield chunk;
+      }
+    } catch (error) {
+      throw error instanceof Interrupted ? error : ioError(`read ${this.name}`, error);
+    } finally {
+      stream.destroy();
+    }
+  }
+}

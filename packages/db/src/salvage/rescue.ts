@@ -1,0 +1,67 @@
+import type { NodeStore, Root } from '@treering/store';
+import { type Found, type Gap, readTree } from './readable';
+import { type OlderTree, refill } from './refill';
+import type { Loss } from './report';
+
+export interface Rescued extends Found {
+  /** Absent for an entry of the tree itself. */
+  readonly olderRevision?: number;
+}
+
+export interface RescuePlan {
+  readonly nodes: NodeStore;
+  readonly root: Root | undefined;
+  /** Newest first. Asked for only when something is lost. */
+  older(): readonly OlderTree[];
+  /** Without that, a span of keys cannot be looked up in an older tree. */
+  readonly sortsByBytes: boolean;
+  /** How the report names an entry, given its position in the undamaged tree. */
+  keyOf(entry: Pick<Found, 'leaf' | 'index'>, position: number): unknown;
+}
+
+/** All that can be had of one tree, in its order. What cannot is added to `losses`. */
+export function* rescueTree(plan: RescuePlan, losses: Loss[]): Generator<Rescued, void> {
+  let older: readonly OlderTree[] | undefined;
+  let previous: Found | undefined;
+  let loss: Loss | undefined;
+  let position = 0;
+  for (const piece of readTree(plan.nodes, plan.root)) {
+    if (piece.type === 'entry') {
+      if (loss !== undefined) loss.before = plan.keyOf(piece, position);
+      [previous, loss] = [piece, undefined];
+      position++;
+      yield piece;
+      continue;
+    }
+    if (loss === undefined) {
+      loss = {
+        entries: 0,
+        pages: [],
+        after: previous && plan.keyOf(previous, position - 1),
+        older: [],
+      };
+      losses.push(loss);
+    }
+    loss.key = loss.entries === 0 && piece.entry ? plan.keyOf(piece.entry, position) : undefined;
+    loss.entries += piece.entries;
+    loss.pages.push(piece.page);
+    position += piece.entries;
+    yield* fromOlder(plan, (older ??= plan.older()), piece, loss);
+  }
+}
+
+function* fromOlder(
+  { nodes, sortsByBytes }: RescuePlan,
+  older: readonly OlderTree[],
+  { span }: Gap,
+  loss: Loss,
+): Generator<Rescued, void> {
+  if (span === undefined || (!sortsByBytes && (span.low || span.high))) return;
+  // Under a custom order, the gaps of an older tree could not be looked up in a still older one.
+  for (const [found, revision] of refill(nodes, sortsByBytes ? older : older.slice(0, 1), span)) {
+    let source = loss.older.find((candidate): boolean => candidate.revision === revision);
+    if (source === undefined) loss.older.push((source = { revision, entries: 0 }));
+    source.entries++;
+    yield { ...found, olderRevision: revision };
+  }
+}
