@@ -1,6 +1,6 @@
-import { compareBytes, copyOf, equalBytes } from '../bytes';
+import { compareBytes, equalBytes } from '../bytes';
 import { sameAddress } from './address';
-import { type KeyOrder, Node } from './node';
+import type { KeyOrder, Node } from './node';
 import { isChildLevel } from './parse-node';
 import { peekChild, Tree } from './tree';
 
@@ -113,7 +113,8 @@ class Frontier {
     if (node.address !== undefined && parent && !isChildLevel(parent.level, node.level)) {
       throw source.damage(node.address, `level ${node.level} cannot be under ${parent.level}`);
     }
-    this.#path.push({ node: node.address === undefined ? node : detach(node), index: 0 });
+    // The cache may take a stored node's memory back while the caller holds one of its entries.
+    this.#path.push({ node: node.address === undefined ? node : node.detach(), index: 0 });
     this.#look();
   }
 
@@ -122,12 +123,4 @@ class Frontier {
     this.entry = step?.node.isLeaf ? { leaf: step.node, index: step.index } : undefined;
     this.subtree = step && !step.node.isLeaf ? peekChild(step.node, step.index) : undefined;
   }
-}
-
-/** A copy of a stored node, whose own memory the cache may take back. */
-function detach(node: Node): Node {
-  const copy = new Node(copyOf(node.bytes, 0, node.sizeBytes));
-  copy.readHeader();
-  copy.total = node.total;
-  return copy;
 }

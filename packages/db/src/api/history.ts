@@ -30,11 +30,12 @@ export interface Watcher extends Disposable {
  * - `snapshot`: an open snapshot.
  * - `iterator`: an iterator, cursor, stream or watcher outside any snapshot.
  * - `upkeep`: a check, a backup or the like, which reads the whole file.
+ * - `all`: a handle in the moment of choosing a revision, or one whose pins cannot be read.
  * - `kept`: a revision within `keepRevisions`.
  * - `tag`: a tagged revision.
  * - `synced`: the last synced commit, while relaxed commits have followed it.
  */
-export type ReaderKind = 'snapshot' | 'iterator' | 'upkeep' | 'kept' | 'tag' | 'synced';
+export type ReaderKind = 'snapshot' | 'iterator' | 'upkeep' | 'all' | 'kept' | 'tag' | 'synced';
 
 /** Something that keeps a revision's pages from being reused. */
 export interface ReaderInfo {

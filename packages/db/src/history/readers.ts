@@ -29,16 +29,14 @@ const KINDS: Record<PinKind, ReaderKind> = {
 export function listReaders(connection: Connection): ReaderInfo[] {
   connection.requireOpen();
   const { manager } = connection;
-  const { pin, header } = manager.pinWhole();
-  const scope = connection.pinned(pin);
-  try {
-    const holders = [...handlePins(manager, pin), ...filePins(manager, header)];
-    return describe(manager, header, holders);
-  } catch (error) {
-    throw scope.explain(error);
-  } finally {
-    scope.release();
-  }
+  return manager.retryIfOvertaken((): ReaderInfo[] => {
+    const { pin, header } = manager.pinWhole();
+    try {
+      return describe(manager, header, [...handlePins(manager, pin), ...filePins(manager, header)]);
+    } finally {
+      manager.pins.release(pin);
+    }
+  });
 }
 
 function describe({ nodes }: RecordManager, header: Header, holders: Holder[]): ReaderInfo[] {
@@ -47,13 +45,13 @@ function describe({ nodes }: RecordManager, header: Header, holders: Holder[]): 
     if (revision !== undefined) revisions.set(sequence, revision);
   }
   const sequences = holders.map(({ sequence }: Holder): number => sequence);
-  const held = countHeldPages(nodes, header, sequences);
+  const { held, total } = countHeldPages(nodes, header, sequences);
   const nowMs = Date.now();
   return holders
     .sort((a: Holder, b: Holder): number => a.sequence - b.sequence)
     .map(({ kind, sequence, tag, owner, sinceMs }: Holder): ReaderInfo => {
-      const { data = 0, bookkeeping = 0 } = held.get(sequence) ?? {};
-      const isDeep = kind === 'upkeep' || kind === 'synced';
+      const { data = 0, bookkeeping = 0 } = (kind === 'all' ? total : held.get(sequence)) ?? {};
+      const isDeep = kind === 'upkeep' || kind === 'synced' || kind === 'all';
       return {
         kind,
         revision: revisions.get(sequence),
@@ -72,7 +70,8 @@ function* handlePins({ pins, peers, nodes }: RecordManager, ours: Pin): Generato
     if (pin === ours) continue;
     yield { ...root, kind: KINDS[kind], owner: 'self', sinceMs };
   }
-  for (const { processId, threadId, pins: published } of peers.scan()) {
+  for (const { processId, threadId, holdsAll, pins: published } of peers.scan()) {
+    if (holdsAll) yield { kind: 'all', sequence: -1, owner: { processId, threadId } };
     for (const { sequence, deep, sinceMs, root } of published) {
       const shared = root.length > 0 && decodeRevisionRoot(root, nodes.records.addressBytes);
       const kind = KINDS[deep ? 'deep' : shared ? 'shared' : 'private'];
@@ -93,8 +92,11 @@ function* filePins(manager: RecordManager, header: Header): Generator<Holder, vo
   for (const root of history.kept()) yield stored('kept', root);
   for (const { name, root } of history.tags()) yield { ...stored('tag', root), tag: name };
 
-  // A header is written before its sync, so one commit's lag in it says nothing.
-  if (!header.clean && header.syncedSequence < header.sequence - 1) {
+  // Only the writer knows of a flush. Others go by the header, which is written before its own
+  // sync, so that a lag of one commit says nothing.
+  const synced = manager.isExclusive ? manager.writer?.lastSynced : undefined;
+  if (synced !== undefined) yield stored('synced', synced);
+  else if (!header.clean && header.syncedSequence < header.sequence - 1) {
     yield { kind: 'synced', owner: 'file', sequence: header.syncedSequence };
   }
 }

@@ -10,17 +10,19 @@ export interface HeldPages {
   readonly bookkeeping: number;
 }
 
-/** For each of `sequences`, the pages that wait as of `header` and were live in that commit. */
+/** The pages that wait as of `header`: in all, and those that were live in each of `sequences`. */
 export function countHeldPages(
   nodes: NodeStore,
   header: Header,
   sequences: Iterable<number>,
-): Map<number, HeldPages> {
+): { held: Map<number, HeldPages>; total: HeldPages } {
   const sorted = [...new Set(sequences)].sort((a: number, b: number): number => a - b);
   // An extent counts for a run of the sorted commits, so only the ends of that run are noted.
   const steps = Array.from({ length: sorted.length + 1 }, () => ({ data: 0, bookkeeping: 0 }));
+  const total = { data: 0, bookkeeping: 0 };
   for (const { birth, death, count, isBookkeeping } of waitingPages(nodes, header)) {
     const part = isBookkeeping ? 'bookkeeping' : 'data';
+    total[part] += count;
     steps[countBelow(sorted, birth)][part] += count;
     steps[countBelow(sorted, death)][part] -= count;
   }
@@ -31,7 +33,7 @@ export function countHeldPages(
     bookkeeping += steps[index].bookkeeping;
     held.set(sequence, { data, bookkeeping });
   }
-  return held;
+  return { held, total };
 }
 
 function* waitingPages(nodes: NodeStore, header: Header): Generator<Waiting, void> {

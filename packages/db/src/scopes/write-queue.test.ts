@@ -1,0 +1,210 @@
+import { tempPath } from '@treering/testkit';
+import { expectSound, failure, gate, pause, SharedFile, until } from '../history/history.fixture';
+import { open } from '../index';
+
+function setUp(options = {}) {
+  const file = new SharedFile();
+  const db = file.open(options);
+  const tree = db.tree('t');
+  const put = (key) => db.writeAsync((tx) => void tree.in(tx).set(key, key));
+  return { file, disk: file.disk, db, tree, put };
+}
+
+const outcomes = async (promises) =>
+  (await Promise.allSettled(promises)).map((settled) =>
+    settled.status === 'fulfilled' ? 'done' : (settled.reason.code ?? settled.reason.message),
+  );
+
+test('callbacks run in order, one at a time, and share one revision and one sync', async () => {
+  const { db, tree, disk } = setUp();
+  const [syncs, log] = [disk.counts.sync, [] as string[]];
+  const results = await Promise.all(
+    [0, 1, 2].map((job) =>
+      db.writeAsync(async (tx) => {
+        log.push(`+${job}`);
+        const size = tree.in(tx).size;
+        await pause(3 - job);
+        tree.in(tx).set(job, job);
+        log.push(`-${job}`);
+        return size;
+      }),
+    ),
+  );
+  expect([log.join(''), results]).toEqual(['+0-0+1-1+2-2', [0, 1, 2]]);
+  expect([db.revision, disk.counts.sync - syncs]).toEqual([2, 1]);
+});
+
+test('a promise settles only when durable, and later calls form the next group', async () => {
+  const { file, disk, db, put } = setUp();
+  disk.holdSyncs = true;
+  const settled: number[] = [];
+  const track = (key) => put(key).then(() => settled.push(key));
+  const first = track(1);
+  await until(() => disk.heldSyncs === 1);
+  const later = [track(2), track(3)];
+  await pause(5);
+  expect([settled, db.revision]).toEqual([[], 2]);
+  disk.holdSyncs = false;
+  disk.releaseSyncs();
+  await Promise.all([first, ...later]);
+  expect([settled, db.revision, disk.unsyncedChanges]).toEqual([[1, 2, 3], 3, 0]);
+  file.powerCut();
+  expect(file.open().tree('t').size).toBe(3);
+});
+
+test('one that throws is undone alone, with its collections and large values', async () => {
+  const { db, tree, put } = setUp({ cacheBytes: 0 });
+  const spoil = (tx) => {
+    for (let key = 0; key < 400; key++) tree.in(tx).set(key, { spoilt: 'x'.repeat(key * 2) });
+    tx.tree('extra').set(1, 1);
+    tx.drop('t');
+    throw new Error('no');
+  };
+  const late = async (tx) => spoil(await tx);
+  const calls = [put(1), db.writeAsync(spoil), put(2), db.writeAsync(late), put(3)];
+  expect(await outcomes(calls)).toEqual(['done', 'no', 'done', 'no', 'done']);
+  expect([[...tree.values()], db.collections().length]).toEqual([[1, 2, 3], 1]);
+  await outcomes([db.writeAsync(spoil)]);
+  expect(db.revision).toBe(2);
+  expectSound(db);
+});
+
+test('nesting throws instead of hanging, also after an await', async () => {
+  const { db, put } = setUp();
+  const calls = [
+    db.writeAsync(() => put(1)),
+    db.writeAsync(() => pause(1).then(() => put(2))),
+    db.writeAsync(() => db.closeAsync()),
+  ];
+  expect(await outcomes(calls)).toEqual(['INVALID', 'INVALID', 'INVALID']);
+
+  // Work that a callback only leaves behind is not nested, nor is a call on another database.
+  let leftBehind;
+  await db.writeAsync(() => void (leftBehind = pause(1).then(() => put(3))));
+  await leftBehind;
+  await db.writeAsync(() => setUp().put(4));
+  expect([...db.tree('t').keys()]).toEqual([3]);
+});
+
+test('an unrelated call neither joins nor sees a callback that is awaiting', async () => {
+  const { db, tree, put } = setUp();
+  const { open: resume, opened } = gate();
+  let leaked;
+  const failing = db.writeAsync(async (tx) => {
+    (leaked = tree.in(tx)).set('inner', 1);
+    await opened;
+    throw new Error('no');
+  });
+  await pause();
+  expect(tree.has('inner')).toBe(false);
+  expect(() => tree.set('bare', 1)).toThrow(failure('INVALID', 'writeAsync'));
+  const queued = put('queued');
+  const misuse = db.writeAsync(() => leaked.set('leaked', 1));
+  resume();
+  expect(await outcomes([failing, queued, misuse])).toEqual(['no', 'done', 'CLOSED']);
+  expect([...tree.keys()]).toEqual(['queued']);
+});
+
+test.each(['commit', 'rollback'])('it waits for the %s of a manual transaction', async (end) => {
+  const { db, tree, put } = setUp();
+  const tx = db.begin();
+  tree.in(tx).set(1, 1);
+  const queued = put(2);
+  await pause(3);
+  tx[end]();
+  await queued;
+  expect([...tree.keys()]).toEqual(end === 'commit' ? [1, 2] : [2]);
+});
+
+test('a synchronous commit may overtake a sync in flight', async () => {
+  const { file, disk, tree, put } = setUp();
+  disk.holdSyncs = true;
+  const queued = put(1);
+  await until(() => disk.heldSyncs === 1);
+  tree.set(2, 2).set(3, 3);
+  disk.releaseSyncs();
+  await queued;
+  tree.set(4, 4);
+  file.powerCut();
+  const db = file.open();
+  expect(db.tree('t').size).toBe(4);
+  expectSound(db);
+});
+
+test('a failed sync rejects its group and all later writes', async () => {
+  const { disk, put } = setUp();
+  disk.failAt(1, 'sync');
+  expect(await outcomes([put(1), put(2)])).toEqual(['IO', 'IO']);
+  expect(await outcomes([put(3)])).toEqual(['IO']);
+});
+
+test('closeAsync waits for queued work; afterwards and when read-only, calls reject', async () => {
+  const { file, db, put } = setUp();
+  const calls = [put(1), db.writeAsync(() => pause(5)), put(2)];
+  await db.closeAsync();
+  expect(await outcomes([...calls, put(3)])).toEqual(['done', 'done', 'done', 'CLOSED']);
+  const reader = file.open({ readOnly: true });
+  expect([reader.tree('t').size, reader.recovery]).toEqual([2, undefined]);
+  expect(await outcomes([reader.writeAsync(() => {})])).toEqual(['READ_ONLY']);
+});
+
+test('close at any moment settles every call, and keeps just what was acknowledged', async () => {
+  const seen = new Set();
+  for (let ticks = 0; ticks < 24; ticks++) {
+    const path = tempPath();
+    const db = open(path);
+    const tree = db.tree('t');
+    const put = (key) => db.writeAsync(async (tx) => tree.in(await tx).set(key, key));
+    const calls = [put(0), put(1)];
+    for (let tick = 0; tick < ticks; tick++) await undefined;
+    calls.push(put(2));
+    db.close();
+    const results = await outcomes(calls);
+    seen.add(results.join());
+    const reopened = open(path);
+    expect(results).toEqual([0, 1, 2].map((k) => (reopened.tree('t').has(k) ? 'done' : 'CLOSED')));
+    expect(reopened.recovery).toBeUndefined();
+    reopened.close();
+  }
+  expect(seen).toEqual(new Set(['CLOSED,CLOSED,CLOSED', 'done,done,CLOSED']));
+});
+
+describe("with writers: 'many'", () => {
+  test('the lock is kept through the sync, and a waiting call blocks nothing', async () => {
+    const { file, disk, put } = setUp({ writers: 'many' });
+    const other = file.open({ writers: 'many' });
+    disk.holdSyncs = true;
+    const first = put(1);
+    await until(() => disk.heldSyncs === 1);
+    let seen;
+    const second = other.writeAsync((tx) => void (seen = tx.tree('t').size));
+    await pause(10);
+    expect(seen).toBeUndefined();
+    disk.releaseSyncs();
+    await Promise.all([first, second]);
+    expect(seen).toBe(1);
+  });
+
+  test('a call that gets no turn in time is LOCKED, and the next may succeed', async () => {
+    const { file, put } = setUp({ writers: 'many', lockTimeoutMs: 10 });
+    const tx = file.open({ writers: 'many' }).begin();
+    expect(await outcomes([put(1), put(2)])).toEqual(['LOCKED', 'LOCKED']);
+    tx.rollback();
+    expect(await outcomes([put(3)])).toEqual(['done']);
+  });
+
+  test('a handle whose queue never empties still lets another have a turn', async () => {
+    const path = tempPath();
+    const [busy, other] = [0, 1].map(() => open(path, { writers: 'many', lockTimeoutMs: 3000 }));
+    let isOver = false;
+    const stream = (async () => {
+      while (!isOver) await busy.writeAsync((tx) => pause(2).then(() => tx.tree('t').set(1, 1)));
+    })();
+    await pause(5);
+    const results = await outcomes([other.writeAsync((tx) => tx.tree('t').set(2, 2))]);
+    isOver = true;
+    await stream;
+    for (const db of [busy, other]) db.close();
+    expect(results).toEqual(['done']);
+  });
+});
