@@ -5,8 +5,8 @@ import path from 'node:path';
 const IGNORED_FOLDER = /^(\..*|node_modules|dist)$/s;
 const MAX_FILE_BYTES = 32 * 1024 * 1024;
 const LISTED_SKIPS = 10;
-/** A run of more than 64 letters and digits is data, not a word. */
-const WORD = /(?<![\p{L}\p{M}\p{N}])[\p{L}\p{M}\p{N}]{1,64}(?![\p{L}\p{M}\p{N}])/gu;
+/** It starts with a letter. A run of more than 64 letters and digits is data, not a word. */
+const WORD = /(?<![\p{L}\p{M}\p{N}])\p{L}[\p{L}\p{M}\p{N}]{0,63}(?![\p{L}\p{M}\p{N}])/gu;
 
 /** npm runs a script in the package's folder, and leaves the user's own in INIT_CWD. */
 export function typedPath(argument) {

@@ -1,4 +1,4 @@
-import { AbstractLevel } from 'abstract-level';
+import { type AbstractDatabaseHooks, AbstractLevel } from 'abstract-level';
 import type * as Level from './options';
 
 /** The calls of abstract-level that take more options here. Only their types differ. */
@@ -7,6 +7,8 @@ export declare class TypedLevel<K0, V0> extends AbstractLevel<
   K0,
   V0
 > {
+  /** Not tied to this class, so that it can be passed wherever an `AbstractLevel` is wanted. */
+  hooks: AbstractDatabaseHooks<any>; // eslint-disable-line @typescript-eslint/no-explicit-any
   open(options?: Level.OpenOptions): Promise<void>;
   get(key: K0): Promise<V0 | undefined>;
   get<K = K0, V = V0>(key: K, options: Level.GetOptions<K, V>): Promise<V | undefined>;

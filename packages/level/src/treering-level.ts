@@ -1,4 +1,5 @@
 import { ByteTree, type Database, type TextOrBytes } from '@treering/db';
+import type { Transcoder } from 'abstract-level';
 import { EditBatch } from './chained-batch';
 import { Committer } from './committer';
 import { Edits } from './edits';
@@ -89,10 +90,11 @@ export class TreeringLevel<KDefault = string, VDefault = string> extends LevelBa
     options?: StartEndOptions<K>,
   ): Promise<number> {
     const { tree } = await this.#whenOpen(arguments.length);
-    const { encode } = this.keyEncoding(options?.keyEncoding as string) as {
-      encode(key: unknown): TextOrBytes;
-    };
-    return translating(() => estimateBytes(tree, { gte: encode(start), lt: encode(end) }));
+    const encoding = this.keyEncoding(
+      options?.keyEncoding as Transcoder.MixedEncoding<K, TextOrBytes, K>,
+    );
+    const bounds = { gte: encoding.encode(start), lt: encoding.encode(end) };
+    return translating((): number => estimateBytes(tree, bounds));
   }
 
   /** Shrinks the whole file, whatever the range. Reads go on meanwhile, and writes wait. */
