@@ -1,0 +1,24 @@
+import { open } from '@treering/db';
+import { testSeed } from '../seed';
+import { tempPath } from '../temp';
+import { runKills, runWriter, verifyFile } from './run';
+import { applyRevision, verifyRevision } from './workload';
+
+it('loses no acknowledged commit when real writers are killed at random moments', async () => {
+  const { commits } = await runKills(testSeed, 8);
+  expect(commits).toBeGreaterThan(8);
+});
+
+(process.platform === 'win32' ? it.skip : it).each(['full', 'relaxed'] as const)(
+  'keeps its %s commits when a real write passes the file size limit',
+  async (durability) => {
+    const job = { file: tempPath(), seed: testSeed, options: { durability } };
+    const { acknowledged = 0, lastLine } = await runWriter(job, { fileLimitBlocks: 701 });
+    expect(lastLine).toBe('failed EFBIG');
+    expect(verifyFile(job, acknowledged, false)).toBe(acknowledged);
+
+    using db = open(job.file);
+    db.write((tx) => applyRevision(tx, testSeed, acknowledged + 1));
+    verifyRevision(db, testSeed);
+  },
+);

@@ -1,0 +1,96 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import path from 'node:path';
+import { open, type OpenOptions } from '@treering/db';
+import { bundleProgram } from '../programs';
+import { Random } from '../random';
+import { tempPath } from '../temp';
+import { verifyRevision } from './workload';
+import type { WriterJob } from './writer-program';
+
+export interface WriterReport {
+  /** The last revision that it acknowledged, if any. */
+  readonly acknowledged: number | undefined;
+  readonly lastLine: string;
+}
+
+interface Ending {
+  /** Kills it this long after it has printed so many lines. The first comes just before `open`. */
+  readonly kill?: { readonly afterLines: number; readonly delayMs: number };
+  /** For `ulimit -f`. */
+  readonly fileLimitBlocks?: number;
+}
+
+/** Runs a writer in a process of its own, until it is killed or a write fails. */
+export async function runWriter(job: WriterJob, ending: Ending): Promise<WriterReport> {
+  const { kill, fileLimitBlocks } = ending;
+  const program = bundleProgram(path.join(__dirname, 'writer-program.ts'));
+  const node = [process.execPath, program, JSON.stringify(job)];
+  const limited = ['sh', '-c', `ulimit -f ${fileLimitBlocks} && exec "$@"`, 'sh', ...node];
+  const [command, ...args] = fileLimitBlocks === undefined ? node : limited;
+  const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'] });
+  let [output, errors] = ['', ''];
+  let timer: NodeJS.Timeout | undefined;
+  child.stderr.on('data', (data: Buffer): string => (errors += data));
+  child.stdout.on('data', (data: Buffer): void => {
+    output += data;
+    if (kill === undefined || output.split('\n').length <= kill.afterLines) return;
+    timer ??= setTimeout((): boolean => child.kill('SIGKILL'), kill.delayMs);
+  });
+  const [exitCode] = await once(child, 'close');
+  clearTimeout(timer);
+  if (kill === undefined ? exitCode !== 0 : !child.killed || errors !== '') {
+    throw new Error(
+      `the writer ended by itself, with code ${exitCode}: ${output.slice(-50)}${errors}`,
+    );
+  }
+  const lines = output.trim().split('\n');
+  const acknowledged = lines.map(Number).findLast(Number.isInteger);
+  return { acknowledged, lastLine: lines[lines.length - 1] };
+}
+
+/** Requires the file to hold `acknowledged` or the commit after it, whole. Returns which. */
+export function verifyFile(
+  { file, seed }: WriterJob,
+  acknowledged: number,
+  readOnly: boolean,
+): number {
+  using db = open(file, { readOnly });
+  if (db.revision !== acknowledged && db.revision !== acknowledged + 1) {
+    throw new Error(`revision ${acknowledged} was acknowledged, but the file is at ${db.revision}`);
+  }
+  verifyRevision(db, seed);
+  return db.revision;
+}
+
+/** Kills one writer after another on one file. The seed sets the commits, but not the timing. */
+export async function runKills(seed: number, kills: number): Promise<{ commits: number }> {
+  const random = new Random(seed);
+  const file = tempPath();
+  const pageBytes = random.pick([512, 4096]);
+  let revision = 0;
+  try {
+    for (let done = 0; done < kills; done++) {
+      const options: OpenOptions = {
+        pageBytes,
+        durability: random.pick(['full', 'relaxed'] as const),
+        cacheBytes: random.pick([0, 1 << 20]),
+        keepRevisions: random.pick([0, 0, 3]),
+      };
+      const job = { file, seed, options };
+      const afterLines = random.chance(0.2) ? 1 : random.between(2, 20);
+      const { acknowledged } = await runWriter(job, {
+        kill: { afterLines, delayMs: random.below(25) },
+      });
+      revision = acknowledged ?? revision;
+      // Looking read-only leaves the recovery to the next writer, which may be killed in it.
+      revision = verifyFile(job, revision, revision > 0 && random.chance(0.6));
+    }
+  } catch (cause) {
+    throw new Error(`The kills failed with seed ${seed}: ${cause}`, { cause });
+  }
+  // Only now, so that a failure leaves the file to be looked at.
+  fs.rmSync(path.dirname(file), { recursive: true, force: true, maxRetries: 5 });
+  return { commits: revision };
+}

@@ -1,0 +1,56 @@
+import type { Transaction } from '@treering/db';
+import type { Random } from '../../random';
+import { expectRefusal } from '../expect';
+import { editSome, keepHandle, readSome } from '../scope';
+import type { World } from '../world';
+import type { Actions } from './action';
+import { Draft, UNDO } from './draft';
+
+function editBare(world: World, random: Random): void {
+  const db = random.pick(world.writers);
+  editSome(db, world.bare(db), random);
+}
+
+function readBare(world: World, random: Random): void {
+  const db = random.pick(world.handles);
+  for (const [name, { spec }] of world.latest.data) {
+    if (random.chance(0.3)) keepHandle(db, name, spec);
+  }
+  for (let reads = 0; reads < 3; reads++) {
+    readSome(db, db.readOnly ? { source: db, data: world.latest.data } : world.bare(db), random);
+  }
+}
+
+export function write(world: World, random: Random, db = random.pick(world.writers)): void {
+  try {
+    db.write((transaction: Transaction): void => {
+      const draft = new Draft(world, db, transaction, world.latest.data);
+      draft.work(random);
+      if (random.chance(0.15)) throw UNDO;
+      world.propose(draft.data);
+    });
+  } catch (error) {
+    if (error !== UNDO) throw error;
+  }
+  world.acknowledge(db);
+}
+
+function begin(world: World, random: Random): void {
+  const db = random.pick(world.writers);
+  using transaction = db.begin();
+  const draft = new Draft(world, db, transaction, world.latest.data);
+  draft.work(random);
+  if (random.chance(0.6)) {
+    world.propose(draft.data);
+    transaction.commit();
+  } else transaction.rollback();
+  world.acknowledge(db);
+  expectRefusal('CLOSED', (): unknown => transaction.collections());
+}
+
+export const TRANSACTION_ACTIONS: Actions = {
+  editBare: [12, editBare],
+  readBare: [8, readBare],
+  write: [20, write],
+  begin: [8, begin],
+};

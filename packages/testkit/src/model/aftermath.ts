@@ -1,0 +1,51 @@
+// What must hold after each kind of mishap.
+
+import { type Database, scopeOf } from '@treering/db';
+import type { Random } from '../random';
+import { audit, auditView } from './audit';
+import { expectRefusal } from './expect';
+import { Wreck } from './recovery';
+import type { Mishap } from './saboteur';
+import type { World } from './world';
+
+export function dealWith(mishap: Mishap, world: World, random: Random): void {
+  world.saboteur.reset();
+  if (mishap === 'crash') return crashAndRecover(world, random);
+  world.tally[`${mishap}s`]++;
+  if (world.isOpen && mishap === 'readError') return carryOn(world, random);
+  if (world.isOpen) requireFailStop(world);
+
+  for (const db of random.shuffled(world.handles)) db.close();
+  const wreck = new Wreck(world, world.timeline.outcomes, random);
+  if (random.chance(0.2)) wreck.crash();
+  else if (mishap === 'syncError' && random.chance(0.3)) wreck.evict();
+  reopen(world, wreck, random);
+}
+
+export function crashAndRecover(world: World, random: Random): void {
+  const wreck = new Wreck(world, world.timeline.outcomes, random);
+  wreck.crash();
+  reopen(world, wreck, random);
+}
+
+function reopen(world: World, wreck: Wreck, random: Random): void {
+  world.abandon();
+  world.timeline.markDurable(wreck.recover((): Database => world.open(random)));
+  // Recovery must have written again whatever it needs of the pages that a failed sync left.
+  world.disk.evict();
+}
+
+/** A failed read costs the call that met it, and nothing else. */
+function carryOn(world: World, random: Random): void {
+  const { timeline } = world;
+  timeline.settle(audit(random.pick(world.handles), timeline.outcomes.afterKill));
+}
+
+/** After a failed write or sync, that handle refuses to write, and every handle still reads. */
+function requireFailStop(world: World): void {
+  const failed = world.writers.find((db: Database) => scopeOf(db)?.manager.device.hasFailed);
+  if (failed === undefined) throw new Error('a write or a sync failed, and no handle noticed');
+  expectRefusal('IO', (): unknown => failed.tree('after the failure'));
+  for (const db of world.handles) audit(db, world.timeline.outcomes.afterKill);
+  for (const snapshot of world.snapshots) auditView(snapshot);
+}

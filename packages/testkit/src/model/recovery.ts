@@ -1,0 +1,99 @@
+import { hasCode } from '@treering/core';
+import { type Database, type OpenOptions, openOn } from '@treering/db';
+import { NO_PEERS } from '@treering/store';
+import type { Random } from '../random';
+import { CRASH_CODE, type SimulatedDisk } from '../simulated-disk';
+import { audit, identify } from './audit';
+import type { State } from './state';
+import type { Tally } from './tally';
+import type { Outcomes } from './timeline';
+
+/** A file whose handles are all gone, and what may be in it. */
+export class Wreck {
+  readonly #disk: SimulatedDisk;
+  readonly #options: OpenOptions;
+  readonly #random: Random;
+  readonly #tally: Tally;
+  #outcomes: Outcomes;
+
+  constructor(site: Site, outcomes: Outcomes, random: Random) {
+    this.#disk = site.disk;
+    this.#options = site.fileOptions;
+    this.#tally = site.tally;
+    this.#outcomes = outcomes;
+    this.#random = random;
+  }
+
+  /** Kills the process, and more often than not cuts the power too. */
+  crash(): void {
+    this.#tally.crashes++;
+    this.#disk.killProcess();
+    if (this.#random.chance(0.25)) return;
+    this.#tally.powerCuts++;
+    this.#disk.powerCut();
+    this.#loseCache();
+  }
+
+  /** Lets the system drop what a failed sync left unwritten. */
+  evict(): void {
+    this.#disk.evict();
+    this.#loseCache();
+  }
+
+  /** Recovers with `open`, perhaps after attempts that fail, and audits the result. */
+  recover(open: () => Database = (): Database => this.#open(false)): State {
+    while (this.#random.chance(0.3)) this.#recoverBadly();
+    if (this.#random.chance(0.1)) this.#lookReadOnly();
+    const db = open();
+    if (db.recovery?.lostRevision !== undefined) this.#tally.rejectedCommits++;
+    return audit(db, this.#outcomes.afterKill);
+  }
+
+  /** Opens and closes the file, with a crash or an error somewhere in either. */
+  #recoverBadly(): void {
+    const [disk, random] = [this.#disk, this.#random];
+    const kind = random.pick(['write', 'sync'] as const);
+    const code = random.chance(0.8) ? CRASH_CODE : 'EIO';
+    disk.failAt(random.between(1, kind === 'write' ? 5 : 3), kind, code);
+    try {
+      const db = this.#open(false);
+      // What a writer has recovered is durable: no later crash may change its mind.
+      const found = [identify(db, this.#outcomes.afterKill)];
+      this.#outcomes = { afterKill: found, afterPowerCut: found };
+      db.close();
+    } catch (error) {
+      if (!hasCode(error, 'IO') || disk.armedFaults > 0) throw error;
+    }
+    if (code !== CRASH_CODE && disk.armedFaults === 0) return;
+    this.#tally.crashesInRecovery++;
+    this.crash();
+  }
+
+  #lookReadOnly(): void {
+    try {
+      using db = this.#open(true);
+      // A creation that was cut short leaves one slot blank, which only a writer can mend.
+      if (db.revision === 0 && db.recovery?.damagedHeader) return;
+      audit(db, this.#outcomes.afterKill);
+    } catch (error) {
+      const mayBeUnborn = this.#outcomes.afterKill[0].revision === 0;
+      if (!hasCode(error, 'NOT_FOUND') || !mayBeUnborn) throw error;
+    }
+  }
+
+  #open(readOnly: boolean): Database {
+    const device = this.#disk.open({ readOnly });
+    return openOn({ device, peers: NO_PEERS }, { ...this.#options, readOnly });
+  }
+
+  #loseCache(): void {
+    this.#outcomes = { ...this.#outcomes, afterKill: this.#outcomes.afterPowerCut };
+  }
+}
+
+export interface Site {
+  readonly disk: SimulatedDisk;
+  /** The options that belong to the file. */
+  readonly fileOptions: OpenOptions;
+  readonly tally: Tally;
+}

@@ -1,0 +1,16 @@
+/** What runs have been through, so that a test can require that it was enough. */
+export class Tally {
+  runs: number = 0;
+  steps: number = 0;
+  commits: number = 0;
+  /** Simulated crashes of both kinds. */
+  crashes: number = 0;
+  powerCuts: number = 0;
+  crashesInRecovery: number = 0;
+  /** Recoveries that gave up a commit which had not reached the disk whole. */
+  rejectedCommits: number = 0;
+  readErrors: number = 0;
+  writeErrors: number = 0;
+  syncErrors: number = 0;
+  fullDisks: number = 0;
+}

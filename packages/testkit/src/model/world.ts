@@ -1,0 +1,132 @@
+import { type Database, type OpenOptions, openOn, type Snapshot } from '@treering/db';
+import { Random } from '../random';
+import { SimulatedDisk } from '../simulated-disk';
+import { PeerHub } from '../simulated-peers';
+import { expectSame } from './expect';
+import type { Site } from './recovery';
+import { Saboteur } from './saboteur';
+import type { Workspace } from './scope';
+import { type Data, isSameData, type Revision, type State, withData, withKeep } from './state';
+import type { Tally } from './tally';
+import { Timeline } from './timeline';
+
+/** Mostly the smallest, where few entries make a deep tree. */
+const PAGE_SIZES = [...new Array<number>(14).fill(512), 1024, 1024, 4096, 4096, 4096, 16384];
+const CACHE_SIZES = [0, 0, 4096, 65536, Infinity];
+
+export interface HeldSnapshot extends Revision {
+  readonly db: Database;
+  readonly source: Snapshot;
+}
+
+/** One file on a simulated disk, the handles on it, and the model of what it holds. */
+export class World implements Site {
+  readonly disk: SimulatedDisk;
+  readonly fileOptions: OpenOptions;
+  readonly tally: Tally;
+  readonly saboteur: Saboteur;
+  readonly timeline: Timeline = new Timeline();
+  readonly hub: PeerHub = new PeerHub();
+  /** One or two writers, and perhaps a reader. */
+  handles: Database[] = [];
+  readonly snapshots: HeldSnapshot[] = [];
+  /** False from the start of closing to the end of opening. */
+  isOpen: boolean = false;
+  isRelaxed: boolean = false;
+
+  constructor(seed: number, tally: Tally) {
+    const random = new Random(seed);
+    this.tally = tally;
+    this.disk = new SimulatedDisk(seed);
+    this.saboteur = new Saboteur(this.disk, random.chance(0.1));
+    const key = random.chance(0.15) ? random.bytes(32) : undefined;
+    this.fileOptions = { pageBytes: random.pick(PAGE_SIZES), key };
+  }
+
+  get writers(): Database[] {
+    return this.handles.filter((db: Database): boolean => !db.readOnly);
+  }
+
+  get latest(): State {
+    return this.timeline.latest;
+  }
+
+  /** Opens new handles with new options, and returns the first. */
+  open(random: Random, keepRevisions?: number): Database {
+    const writerCount = random.chance(0.3) ? 2 : 1;
+    this.isRelaxed = random.chance(0.4);
+    if (keepRevisions !== undefined && keepRevisions !== this.latest.keepRevisions) {
+      this.timeline.inDoubt = withKeep(this.latest, keepRevisions);
+    }
+    for (let opened = 0; opened < writerCount; opened++) {
+      const durability = this.isRelaxed ? 'relaxed' : 'full';
+      this.#connect(random, {
+        durability,
+        keepRevisions,
+        writers: writerCount > 1 ? 'many' : 'one',
+      });
+    }
+    if (random.chance(0.35)) this.#connect(random, { readOnly: true });
+    this.isOpen = true;
+    return this.handles[0];
+  }
+
+  close(random: Random): void {
+    this.isOpen = false;
+    for (const db of random.shuffled(this.handles)) db.close();
+    this.abandon();
+    this.timeline.markDurable();
+  }
+
+  /** Forgets the handles, as the end of their process would. */
+  abandon(): void {
+    this.isOpen = false;
+    this.handles = [];
+    // Else each would warn, when collected, that it was never closed.
+    for (const { source } of this.snapshots.splice(0)) source.close();
+    this.hub.killAll();
+  }
+
+  /** To be called just before a commit that leaves `data`. */
+  propose(data: Data): void {
+    this.timeline.inDoubt = data === this.latest.data ? undefined : withData(this.latest, data);
+  }
+
+  /** To be called when the proposed commit has returned. */
+  acknowledge(db: Database, isDurable: boolean = !this.isRelaxed): void {
+    const { latest, inDoubt = latest } = this.timeline;
+    const revision = this.saboteur.spare((): number => db.revision);
+    // Edits that cancel out, or that store what was there, may or may not make a revision.
+    const isVoid =
+      inDoubt.revision > revision && inDoubt !== latest && isSameData(inDoubt.data, latest.data);
+    this.timeline.settle(isVoid ? latest : inDoubt);
+    expectSame(revision, this.latest.revision, 'the revision after a commit');
+    if (this.latest === latest) return;
+    this.tally.commits++;
+    if (isDurable) this.timeline.markDurable();
+  }
+
+  /** The scope in which each edit is a commit of its own. */
+  bare(db: Database): Workspace {
+    const { timeline } = this;
+    return {
+      source: db,
+      isTransaction: false,
+      get data(): Data {
+        return timeline.latest.data;
+      },
+      change: <T>(data: Data, call: () => T): T => {
+        this.propose(data);
+        const result = call();
+        this.acknowledge(db);
+        return result;
+      },
+    };
+  }
+
+  #connect(random: Random, options: OpenOptions): void {
+    const file = { device: this.disk.open(options), peers: this.hub.connect() };
+    const cacheBytes = random.pick(CACHE_SIZES);
+    this.handles.push(openOn(file, { ...this.fileOptions, cacheBytes, ...options }));
+  }
+}

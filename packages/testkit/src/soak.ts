@@ -1,0 +1,92 @@
+// npm run soak -- [--minutes M] [--seed S] [--jobs J] [--round R]
+
+import { type ChildProcess, fork } from 'node:child_process';
+import os from 'node:os';
+import path from 'node:path';
+import { Command, InvalidArgumentError } from 'commander';
+import type { Counts } from './soak/rounds';
+import type { Reply, Request } from './soak/worker';
+
+interface SoakOptions {
+  readonly minutes: number;
+  readonly seed: number;
+  readonly jobs: number;
+  readonly round?: number;
+}
+
+const REPORT_EVERY_MS = 30_000;
+
+function numberThat(isValid: (value: number) => boolean, rule: string): (text: string) => number {
+  return (text: string): number => {
+    if (text.trim() !== '' && isValid(Number(text))) return Number(text);
+    throw new InvalidArgumentError(`It must be ${rule}.`);
+  };
+}
+
+function readOptions(): SoakOptions {
+  const whole = (least: number): ((text: string) => number) =>
+    numberThat(
+      (value: number): boolean => Number.isInteger(value) && value >= least && value < 2 ** 32,
+      `a whole number from ${least} to 2^32 - 1`,
+    );
+  const positive = numberThat((value: number): boolean => value > 0, 'above 0');
+  return new Command('npm run soak --')
+    .description('Runs simulated crashes, real kills and bank transfers until the time is up.')
+    .option('--minutes <M>', 'how long to run', positive, 10)
+    .option('--seed <S>', 'decides every round', whole(0), Date.now() % 1e9)
+    .option('--jobs <J>', 'how many processes run rounds', whole(1), os.availableParallelism())
+    .option('--round <R>', 'replays only this round', whole(0))
+    .parse()
+    .opts<SoakOptions>();
+}
+
+/** A worker that dies has failed its round. */
+function ask(worker: ChildProcess, request: Request): Promise<Reply> {
+  return new Promise((resolve: (reply: Reply) => void): void => {
+    worker.removeAllListeners('exit');
+    worker.once('exit', (code: number | null, signal: string | null): void =>
+      resolve({ failure: `the worker ended with ${signal ?? code}` }),
+    );
+    worker.once('message', resolve).send(request);
+  });
+}
+
+async function soak({ minutes, seed, jobs, round: onlyRound }: SoakOptions): Promise<void> {
+  const startMs = performance.now();
+  const elapsedMinutes = (): number => (performance.now() - startMs) / 60_000;
+  const totals: Counts = { crashes: 0, realKills: 0 };
+  const summary = (): string =>
+    `${elapsedMinutes().toFixed(1)} min: ${totals.crashes} simulated crashes, ` +
+    `${totals.realKills} real kills`;
+  let nextRound = onlyRound ?? 0;
+  let failures = 0;
+
+  async function work(): Promise<void> {
+    const worker = fork(path.join(__dirname, 'soak/worker.ts'));
+    do {
+      const round = nextRound++;
+      const reply = await ask(worker, { seed, round });
+      if ('failure' in reply) {
+        failures++;
+        console.error(
+          `${reply.failure}\n\nReplay: npm run soak -- --seed ${seed} --round ${round}`,
+        );
+        break;
+      }
+      for (const [name, count] of Object.entries(reply.counts)) {
+        totals[name] = (totals[name] ?? 0) + count;
+      }
+    } while (onlyRound === undefined && failures === 0 && elapsedMinutes() < minutes);
+    worker.kill();
+  }
+
+  console.log(`Seed ${seed}`);
+  const reporter = setInterval((): void => console.log(summary()), REPORT_EVERY_MS);
+  await Promise.all(Array.from({ length: onlyRound === undefined ? jobs : 1 }, work));
+  clearInterval(reporter);
+  console.table(totals);
+  console.log(`${failures === 0 ? 'Passed' : 'FAILED'} with seed ${seed} after ${summary()}`);
+  if (failures > 0) process.exitCode = 1;
+}
+
+void soak(readOptions());
