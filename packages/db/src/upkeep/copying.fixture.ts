@@ -90,7 +90,9 @@ export async function crashAtEveryCall(
       if (problems.length > 0) throw new Error(JSON.stringify(problems));
       await verify(reopened, hadFinished);
     } catch (cause) {
-      throw new Error(`after a crash at call ${call}, seed ${testSeed}: ${String(cause)}`, { cause });
+      throw new Error(`after a crash at call ${call}, seed ${testSeed}: ${String(cause)}`, {
+        cause,
+      });
     }
     if (hadFinished) return call;
   }

@@ -1,6 +1,7 @@
 // The first half of a compaction: runs of neighbouring leaves are laid out again in fewer nodes.
 
 import {
+  copyOf,
   entriesOf,
   type Entry,
   entryBytes,
@@ -13,12 +14,14 @@ import {
   type Tree,
   TreeRewriter,
 } from '@treering/core';
-import { buildDirectory, isDirectory, type Run, runStart } from '@treering/htree';
+import { BucketLimits, buildDirectory, isDirectory, type Run, runStart } from '@treering/htree';
 import type { Budget, PageDraft, StoredCollection } from '@treering/store';
 import { isHashed } from '../load/rewriters';
 
 /** A run is repacked if that would save this share of its leaves. */
 const WORTHWHILE_GAIN = 1 / 20;
+/** A run cut shorter than this by the budget might not seem worthwhile, and be passed over. */
+const FEWEST_RUN_PAGES = 8;
 
 export interface RepackContext {
   readonly draft: PageDraft;
@@ -43,8 +46,9 @@ export function repack(
   context: RepackContext,
 ): number {
   if (!isHashed(spec)) return repackLeaves(tree, position, context);
+  const limits = new BucketLimits(context.draft.nodeBytes, spec.capacity);
   while (position < tree.size && !context.budget.isSpent) {
-    position = repackBuckets(tree, position, spec.capacity || Infinity, context);
+    position = repackBuckets(tree, position, limits, context);
   }
   return position;
 }
@@ -67,8 +71,7 @@ function repackLeaves(tree: Tree, position: number, context: RepackContext): num
     if (isTiny || !isWorthwhile(leafCount, Math.ceil(pages))) continue;
     runs.push([from, position]);
     budget.writePages -= Math.ceil(pages);
-    // Runs cut short by the last of the budget would not seem worthwhile, and be passed over.
-    if (budget.writePages < 1 / WORTHWHILE_GAIN) budget.writePages = 0;
+    if (budget.writePages < FEWEST_RUN_PAGES) budget.writePages = 0;
   }
   if (runs.length === 0) return position;
 
@@ -83,44 +86,74 @@ function repackLeaves(tree: Tree, position: number, context: RepackContext): num
   return position;
 }
 
-/** Repacks one run of buckets in one directory, and returns the position after it. */
+/** Repacks one run of buckets in one directory, and returns the position to go on from. */
 function repackBuckets(
   tree: Tree,
   position: number,
-  mostEntries: number,
+  limits: BucketLimits,
   context: RepackContext,
 ): number {
-  const { draft, budget, sharedUpTo } = context;
-  const { parents, indexes, leaf, start, end } = pathTo(tree, position, context);
-  const [directory, first] = [parents.at(-1), indexes.at(-1) ?? 0];
-  if (leaf === undefined || directory === undefined || !isDirectory(directory)) return end;
+  const { draft, budget } = context;
+  const path = pathTo(tree, position, context);
+  const [directory, first] = [path.parents.at(-1), path.indexes.at(-1) ?? 0];
+  if (!path.leaf || directory === undefined || !isDirectory(directory)) return path.end;
 
-  const buckets = [leaf];
-  for (let pages = 0; first + buckets.length < directory.count && pages < budget.writePages;) {
-    const next = tree.child(directory, first + buckets.length);
+  const buckets = bucketsFrom(tree, directory, first, context);
+  const entries = buckets.flatMap(entriesOf);
+  const depth = directory.prefixLength;
+  const packer = new Packer(draft, entries, 0, true);
+  const isAll = buckets.length === directory.count;
+  if (
+    isAll &&
+    limits.allows(entries.length, packer.sizeBytes(0, entries.length), depth - 1, true)
+  ) {
+    replaceParent(tree, path, packer.build(0, entries.length), buckets, draft);
+    budget.writePages -= 2;
+    // One step back, as the bucket that took the directory's place may now join the one before.
+    return Math.max(path.start - 1, 0);
+  }
+
+  const cuts = cutsBetweenSlots(entries, depth, limits);
+  if (!isWorthwhile(buckets.length, cuts.length)) return path.start + entries.length;
+  const packed = cuts.map((to: number, index: number): Run => {
+    const from = index === 0 ? 0 : cuts[index - 1];
+    const slot = index === 0 ? runStart(directory, first) : entries[from].keyByte(depth);
+    return { start: slot, child: packer.build(from, to) };
+  });
+  const runs = Array.from({ length: directory.count }, (_: unknown, index: number): Run => {
+    return { start: runStart(directory, index), child: peekChild(directory, index) };
+  });
+  runs.splice(first, buckets.length, ...packed);
+  const prefix = copyOf(directory.bytes, PREFIX_AT, PREFIX_AT + depth);
+  replaceParent(tree, path, buildDirectory(draft, prefix, runs), buckets, draft);
+  budget.writePages -= cuts.length + 1;
+  return path.start + entries.length;
+}
+
+/** The unshared buckets from the one at `first` on, as far as the budget goes. */
+function bucketsFrom(tree: Tree, directory: Node, first: number, context: RepackContext): Node[] {
+  const { draft, budget, sharedUpTo } = context;
+  const buckets: Node[] = [];
+  for (let index = first, pages = 0; index < directory.count; index++) {
+    const next = tree.child(directory, index);
     if (!next.isLeaf || isShared(next, sharedUpTo)) break;
     buckets.push(next);
     budget.readPages--;
     pages += next.sizeBytes / draft.nodeBytes;
+    if (pages >= Math.max(budget.writePages, FEWEST_RUN_PAGES)) break;
   }
-  const entries = buckets.flatMap(entriesOf);
-  const depth = directory.prefixLength;
-  const cuts = cutsBetweenSlots(entries, depth, draft.nodeBytes, mostEntries);
-  if (!isWorthwhile(buckets.length, cuts.length)) return start + entries.length;
+  return buckets;
+}
 
-  const packer = new Packer(draft, entries, 0, true);
-  const packed = cuts.map((to: number, index: number): Run => {
-    const from = cuts[index - 1] ?? 0;
-    const slot = index === 0 ? runStart(directory, first) : entries[from].keyByte(depth);
-    return { start: slot, child: packer.build(from, to) };
-  });
-  const runs = directory.children.map((_: unknown, index: number): Run => ({
-    start: runStart(directory, index),
-    child: peekChild(directory, index),
-  }));
-  runs.splice(first, buckets.length, ...packed);
-  let node = buildDirectory(draft, directory.bytes.slice(PREFIX_AT, PREFIX_AT + depth), runs);
-  for (const old of [...buckets, directory]) draft.retire(old);
+/** Puts `node` in the place of the path's last parent, and retires that and the `children` given. */
+function replaceParent(
+  tree: Tree,
+  { parents, indexes }: Path,
+  node: Node,
+  children: readonly Node[],
+  draft: PageDraft,
+): void {
+  for (const old of [...children, parents[parents.length - 1]]) draft.retire(old);
   for (let at = parents.length - 2; at >= 0; at--) {
     const parent = ownNode(draft, parents[at]);
     linkChild(parent, indexes[at], node);
@@ -128,16 +161,13 @@ function repackBuckets(
   }
   tree.root = node;
   tree.version++;
-  budget.writePages -= cuts.length + 1;
-  return start + entries.length;
 }
 
 /** Where each bucket ends. The keys of one slot stay together, as they were, however many they are. */
 function cutsBetweenSlots(
   entries: readonly Entry[],
   depth: number,
-  nodeBytes: number,
-  mostEntries: number,
+  { nodeBytes, entries: mostEntries }: BucketLimits,
 ): number[] {
   const cuts: number[] = [];
   let [from, sizeBytes] = [0, 0];
