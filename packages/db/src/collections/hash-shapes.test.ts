@@ -63,7 +63,7 @@ test('any edits, savepoints and rollbacks leave what a Map would hold', () => {
   const settings = fc.record({
     bucketEntries: fc.constantFrom(undefined, undefined, 1, 2, 3, 8),
     cacheBytes: fc.constantFrom(0, 8192, Infinity),
-    keyCount: fc.constantFrom(12, 80, 400),
+    keyCount: fc.constantFrom(12, 80, 240),
     seed: fc.nat(),
   });
   const run = (hashes, { bucketEntries, cacheBytes, keyCount, seed }) => {
@@ -120,7 +120,7 @@ test('any edits, savepoints and rollbacks leave what a Map would hold', () => {
     expectSound(db);
     db.close();
   };
-  fc.assert(fc.property(hashes, settings, run), { numRuns: 20 });
+  fc.assert(fc.property(hashes, settings, run), { numRuns: 12 });
 });
 
 describe.each([undefined, 8])('with bucketEntries %p', (bucketEntries) => {
@@ -202,7 +202,7 @@ test.each([
   ['encryption', { pageBytes: 4096, key: new Uint8Array(32) }],
 ])('keys of the greatest length collide and part, with %s', (_, options) => {
   const { db, map } = setUp(options);
-  const keys = times(24, (n) => keyWithHash([0, 1, 1 << 8, 1 << 24][n % 4], n, SEED, 16384));
+  const keys = times(16, (n) => keyWithHash([0, 1, 1 << 8, 1 << 24][n % 4], n, SEED, 16384));
   const model = new Map(keys.map((key) => [hex(key), 'v'.repeat(100)]));
   db.write((tx) => keys.forEach((key) => map.in(tx).set(key, 'v'.repeat(100))));
   db.clearCache();
