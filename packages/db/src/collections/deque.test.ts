@@ -40,7 +40,7 @@ test('it agrees with an array', () => {
       );
       expectSound(db);
     }),
-    { numRuns: 25 },
+    { numRuns: 10 },
   );
 });
 

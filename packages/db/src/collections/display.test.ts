@@ -87,9 +87,10 @@ describe('dump', () => {
     ['tree', /branch r\d/, /leaf r\d/],
     ['hashMap', /directory r\d/, /≥ #[0-9a-f]+ bucket r\d/],
   ] as const)('is bounded for a large %s', (kind, inner, outer) => {
-    const db = openSmall({ cacheBytes: 0 });
+    const db = openSmall();
     db.write((tx) => upTo(5000).forEach((key) => tx[kind]('m').set(key, `value ${key}`)));
     const { records } = scopeOf(db)!.manager.nodes;
+    db.clearCache();
     const before = records.recordsRead;
     const text = db[kind]('m').dump();
     expect(records.recordsRead - before).toBeLessThanOrEqual(62);

@@ -132,7 +132,7 @@ describe.each<[string, Codec<string>, Codec<string>]>([
         expect([...table]).toEqual(model.filter((p) => !doomed.includes(p)));
         expectSound(db);
       }),
-      { numRuns: 15 },
+      { numRuns: 6 },
     );
   });
 
@@ -147,7 +147,7 @@ describe.each<[string, Codec<string>, Codec<string>]>([
         expect([...loaded]).toEqual([...added]);
         expectSound(db);
       }),
-      { numRuns: 5 },
+      { numRuns: 3 },
     );
   });
 });

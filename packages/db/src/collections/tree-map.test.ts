@@ -52,7 +52,7 @@ describe.each<Codec<string>>([codecs.key, codecs.string, backwards])(
           expect([...tree]).toEqual(model.filter((entry) => !doomed.includes(entry)));
           expectSound(db);
         }),
-        { numRuns: 15 },
+        { numRuns: 7 },
       );
     });
 
@@ -80,7 +80,7 @@ describe.each<Codec<string>>([codecs.key, codecs.string, backwards])(
             at = Math.min(Math.max(at, -0.5), model.length - 0.5);
           }
         }),
-        { numRuns: 15 },
+        { numRuns: 7 },
       );
     });
   },

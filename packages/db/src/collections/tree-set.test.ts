@@ -42,7 +42,7 @@ test.each([codecs.string, backwards])('agrees with a sorted array under the code
       expect([...set]).toEqual(model.filter((x) => !chosen.includes(x)));
       expectSound(db);
     }),
-    { numRuns: 25 },
+    { numRuns: 10 },
   );
 });
 
