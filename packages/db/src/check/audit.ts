@@ -76,7 +76,9 @@ export class Audit {
     const stamp = stampOf(reference);
     if (place.past !== undefined && this.#stamps?.get(page) === stamp) return undefined;
     if (this.owners.isReached(page)) {
-      const what = place.past ? 'it has been reused for another record' : 'it has two owners';
+      const what = place.past
+        ? 'it has been reused, or the reference describes another record'
+        : 'it has two owners';
       return this.reportGap('ownership', place, address, what);
     }
     this.#stamps?.set(page, stamp);

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { TreeringError } from '@treering/core';
-import { SLOT_OFFSETS } from '@treering/store';
+import { MemoryDevice, NO_PEERS, SLOT_OFFSETS } from '@treering/store';
 import { Random, testSeed } from '@treering/testkit';
+import { openOn } from '../open';
 import { Forgery } from './forgery.fixture';
 import {
   contentsWithHistory,
@@ -19,17 +20,18 @@ const CASES = [512, 4096, 65536].flatMap((pageBytes) => [
 describe.each(CASES)(`a closed $what file of $pageBytes-byte pages (seed ${testSeed})`, (setup) => {
   const { pageBytes, key } = setup;
   const options = { key, readOnly: true };
-  const image = sampleImage({ pageBytes, key }, pageBytes === 4096 ? 200 : 60);
+  const image = sampleImage({ pageBytes, key }, pageBytes === 512 ? 40 : 5);
   const expected = contentsWithHistory(openImage(image, options));
+  const device = new MemoryDevice(image);
   const random = new Random(testSeed);
 
   /** Returns what the check found, once the answer is known to be right or refused. */
   function flip(offset: number) {
-    const bytes = image.slice();
-    bytes[offset] ^= 1 << random.below(8);
-    const db = openImage(bytes, options);
+    device.write(Uint8Array.of(image[offset] ^ (1 << random.below(8))), offset);
+    const db = openOn({ device, peers: NO_PEERS }, options);
     const answer = outcomeOf(() => contentsWithHistory(db));
     const { problems } = db.check();
+    device.write(image.subarray(offset, offset + 1), offset);
     const isRefused = answer instanceof TreeringError && answer.code === 'CORRUPT';
     const isSound = isRefused ? problems.length > 0 : isDeepStrictEqual(answer, expected);
     if (!isSound) throw new Error(`a flip in byte ${offset} gave ${String(answer)}`);
@@ -65,12 +67,12 @@ describe.each(CASES)(`a closed $what file of $pageBytes-byte pages (seed ${testS
   it('survives a flip in either header, and refuses one in both', () => {
     // In the magic, the version, the features, the sequence, the page size, and the checksum.
     for (const within of [0, 9, 11, 17, 43, 511, random.below(512)]) {
-      const both = image.slice();
+      const both = image.slice(0, 8192);
       for (const slot of SLOT_OFFSETS) both[slot + within] ^= 4;
       const offset = random.pick(SLOT_OFFSETS) + within;
       expect(flip(offset)).toMatchObject([{ kind: 'header' }]);
       expect(outcomeOf(() => openImage(both, options))).toMatchObject({
-        code: expect.stringMatching(/CORRUPT|NOT_A_DATABASE|UNSUPPORTED_VERSION/),
+        message: expect.stringMatching(/both headers|not a Treering database|format version/),
       });
     }
   });

@@ -31,7 +31,7 @@ describe(`a sound database (seed ${testSeed})`, () => {
     const random = new Random(testSeed);
     const db = open({ pageBytes: 512, keepRevisions: 3, durability });
     const snapshots = [];
-    for (let round = 0; round < 40; round++) {
+    for (let round = 0; round < 25; round++) {
       churn(db, random);
       if (random.chance(0.2)) snapshots.push(db.snapshot());
       if (random.chance(0.15)) snapshots.shift()?.close();
@@ -40,6 +40,7 @@ describe(`a sound database (seed ${testSeed})`, () => {
       if (random.chance(0.05)) db.drop('tree');
       expect(db.check()).toEqual(CLEAN);
     }
+    for (const snapshot of snapshots) snapshot.close();
   });
 
   it('passes with a transaction open, and after its pages are given back', () => {

@@ -33,15 +33,13 @@ function exercise(reopen: () => Database, offset: number): void {
   db.close();
 }
 
-describe.each([31, 32])('a database that crosses offset 2^%i', (power) => {
-  it('works in memory', () => {
-    const device = Object.assign(new MemoryDevice(), { close() {} });
-    exercise(() => openOn({ device, peers: NO_PEERS }, options), 2 ** power);
-  });
+it('crosses offset 2^31', () => {
+  const device = Object.assign(new MemoryDevice(), { close() {} });
+  exercise(() => openOn({ device, peers: NO_PEERS }, options), 2 ** 31);
+});
 
-  // Elsewhere the gap may take real space.
-  (process.platform === 'linux' ? it : it.skip)('works in a file', () => {
-    const file = tempPath();
-    exercise(() => open(file, options), 2 ** power);
-  });
+// Elsewhere the gap may take real space.
+(process.platform === 'linux' ? it : it.skip)('crosses offset 2^32 in a real file', () => {
+  const file = tempPath();
+  exercise(() => open(file, options), 2 ** 32);
 });

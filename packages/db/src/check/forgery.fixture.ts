@@ -118,7 +118,7 @@ export class Forgery {
   redirect(record: StoredRecord, address: Address): void {
     const old = record.address;
     record.address = address;
-    const [from, to] = [this.addressBytes(old), this.addressBytes(address)];
+    const [from, to] = [Buffer.from(this.addressBytes(old)), this.addressBytes(address)];
     if (Buffer.compare(from, to) === 0) return;
     for (const parent of this.records) {
       const bytes = Buffer.from(parent.bytes.buffer, parent.bytes.byteOffset, parent.bytes.length);

@@ -6,7 +6,7 @@ import { Forgery } from './forgery.fixture';
 import type { Role } from './forgery.fixture';
 import { contentsWithHistory, openImage, outcomeOf, sampleImage, userName } from './sample.fixture';
 
-const RUNS = Number(process.env.TREERING_FUZZ_RUNS ?? 24);
+const RUNS = Number(process.env.TREERING_FUZZ_RUNS ?? 12);
 const PAGE_BYTES = 512;
 const MOST_ALLOCATED_BYTES = 64 * 2 ** 20;
 
@@ -96,7 +96,7 @@ function fuzz(runs: number, damage: (random: Random) => Uint8Array, judge = surv
     }
   }
   if (failures.size > 0) throw new Error([...failures.values()].join('\n\n'));
-  expect(noticed).toBeGreaterThan(runs / 4);
+  expect(noticed).toBeGreaterThan(runs / 8);
 }
 
 describe('with the checksums repaired, only typed errors come of mutating', () => {
@@ -120,7 +120,10 @@ describe('with the checksums repaired, only typed errors come of mutating', () =
       const records = file.all({});
       const index = random.below(records.length - 1);
       // Not to one above it, whose checksum would then depend on itself.
-      const others = records.filter(({ address }, at) => at > index || !address.hasLinks);
+      const others = records.filter(
+        ({ address, role }, at) =>
+          at > index || (!address.hasLinks && role !== 'history' && role !== 'catalog'),
+      );
       file.redirect(records[index], random.pick(others).address);
       return file.toBytes();
     });

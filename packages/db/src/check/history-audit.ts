@@ -50,6 +50,11 @@ export function auditHistory(audit: Audit): KeptCommits {
       else unnamed[0] ??= [sequence, address];
       return true;
     }
+    // A root whose offset alone is lost would pass for a revision without collections.
+    const catalogBytes = leaf.payload(index).subarray(-nodes.records.addressBytes);
+    if (root.catalog === undefined && catalogBytes.some((byte: number): boolean => byte !== 0)) {
+      throw corrupt(`the catalog of revision ${root.revision} has no page`);
+    }
     if (section === TAG) readUtf8(bytes, 1, bytes.length);
     if (section === KEPT && key.uint48() !== root.revision) {
       throw corrupt(`revision ${root.revision} is kept under another number`);

@@ -272,6 +272,11 @@ describe('history', () => {
     expect(check().problems).toEqual([at('history', tree(), /another number/)]);
   });
 
+  it('a revision whose catalog has no page', () => {
+    file.editNode(tree(), ({ entries }) => writeUint48(entries[0].payload, 24, 0));
+    expect(check().problems).toEqual([at('history', tree(), /has no page/)]);
+  });
+
   it('a revision from the future', () => {
     file.editNode(tree(), ({ entries }) => writeUint48(entries[0].payload, 0, 1000));
     expect(check().problems).toEqual([at('history', tree(), /a later one/)]);
@@ -289,7 +294,12 @@ describe('history', () => {
       entries[0].payload[5]--;
       entries.at(-1)!.payload[5]++;
     });
-    expect(check().ok).toBe(false);
+    expect(check().problems).toContainEqual(
+      expect.objectContaining({
+        kind: 'ownership',
+        message: expect.stringMatching(/another record/),
+      }),
+    );
   });
 
   it('a kept revision whose pages are not waiting', () => {

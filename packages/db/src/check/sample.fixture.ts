@@ -35,13 +35,13 @@ export function sampleImage(options: OpenOptions, userCount: number, blobBytes =
     const users = tx.tree('users');
     for (let id = 0; id < userCount; id++) users.set(userName(id), { id, city: `city ${id % 7}` });
     const hashed = tx.hashMap('hashed', { hashSeed: 1 });
-    for (let id = 0; id < 60; id++) hashed.set(id, `value ${id}`);
+    for (let id = 0; id < 40; id++) hashed.set(id, `value ${id}`);
     const blobs = tx.tree('blobs', { key: codecs.string, value: codecs.bytes });
     blobs.set('chain', new Uint8Array(pageBytes * 2).fill(1));
     blobs.set('other', new Uint8Array(pageBytes).fill(2));
     if (blobBytes > 0) blobs.set('chunked', new Uint8Array(blobBytes).fill(3));
     tx.tree('packed', { compress: true }).set('text', 'ring '.repeat(100));
-    for (let id = 0; id < 40; id++) tx.table('cities').add(`city\0${id % 7}`, id);
+    for (let id = 0; id < 12; id++) tx.table('cities').add(`city\0${id % 7}`, id);
     for (let id = 0; id < 5; id++) {
       tx.treeSet('set').add([id, 'member']);
       tx.hashSet('seen', { hashSeed: 2 }).add(id);

@@ -32,7 +32,7 @@ it.each([undefined, SAMPLE_KEY])('agrees with a count of the pages of each recor
   for (const { name, bytes } of collections)
     expect([name, bytes]).toEqual([name, pagesOf(name) * 512]);
   expect(collections.find(({ name }) => name === 'hashed')).toMatchObject({
-    entries: 60,
+    entries: 40,
     depth: 2,
   });
   expect(collections.at(-1)).toMatchObject({ name: 'users', entries: 500, depth: 3 });
