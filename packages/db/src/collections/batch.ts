@@ -36,6 +36,8 @@ export function requireList(
   if (!isList) throw invalid(`${call} takes ${wanted}, not ${renderValue(list)}`);
 }
 
+/** What is iterable both ways counts as synchronous, as it does in the overloads' types. */
 export function isAsyncIterable<T>(source: unknown): source is AsyncIterable<T> {
-  return typeof source === 'object' && source !== null && Symbol.asyncIterator in source;
+  const object: object = Object(source);
+  return Symbol.asyncIterator in object && !(Symbol.iterator in object);
 }

@@ -1,6 +1,7 @@
 import { type ByteSpan, invalid, renderValue, TreeringError } from '@treering/core';
 import type { RecordManager, StoredCollection, StoreTransaction } from '@treering/store';
 import type { TaskOptions } from '../api/collection';
+import { isAsyncIterable } from '../collections/batch';
 import type { Binding } from '../collections/binding';
 import type { Scope } from '../scopes/scope';
 import { Task } from '../upkeep/task';
@@ -20,7 +21,7 @@ export function loadEntries<K, V>(
   options?: TaskOptions,
 ): number | Promise<number> {
   const source = Object(entries) as typeof entries;
-  if (Symbol.asyncIterator in source) return loadAsync(scope, binding, source, options);
+  if (isAsyncIterable<readonly [K, V]>(source)) return loadAsync(scope, binding, source, options);
   if (!(Symbol.iterator in source)) {
     throw invalid(`load() takes an iterable or an async iterable, not ${renderValue(entries)}`);
   }

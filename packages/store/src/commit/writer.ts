@@ -145,6 +145,8 @@ export class Writer {
     try {
       this.#transaction?.draft.abandon();
     } finally {
+      // Compaction edits the bookkeeping too. If that failed halfway, it is read afresh.
+      if (this.#bookkeeping?.draft.openEdits) this.#bookkeeping = undefined;
       this.#endTransaction(false);
     }
   }
