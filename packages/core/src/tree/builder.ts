@@ -178,6 +178,8 @@ export class TreeBuilder implements Builder {
       const node = packer.build(from, to);
       if (level === 0) this.#leafSeparator = to < entries.length ? packer.separator(to) : undefined;
       this.#draft.storeNow(node);
+      // A branch takes with it any appended subtree that was not stored yet, which others may read.
+      if (level > 0) this.#draft.flush();
       this.append(separator, node, level);
       from = to;
     }

@@ -253,3 +253,31 @@ test.each([
   });
   expect(calls).toBeGreaterThan(8);
 });
+
+test.each(['tree', 'hashMap'])(
+  'a read may fail anywhere in a %s load, and the rest commit',
+  (kind) => {
+    const db = open({ pageBytes: 512 });
+    db[kind]('m').load(pairs(400));
+    const image = db.toBytes();
+    const entries = pairs(400, 30).filter((_, index) => index % 50 === 49);
+    for (let read = 1, hasFailed = true; hasFailed; read++) {
+      const disk = new SimulatedDisk(testSeed, image);
+      const target = openDisk(disk, { cacheBytes: 0 });
+      target.write((tx) => {
+        const map = tx[kind]('m').set('a', 'unstored');
+        disk.failAt(read, 'read');
+        try {
+          map.load(entries);
+        } catch (error) {
+          expect(error.code).toBe('IO');
+        }
+        hasFailed = disk.armedFaults === 0;
+        disk.disarm();
+        const loaded = [...map.values()].filter((value) => value.length === 30);
+        expect([map.size, loaded.length]).toEqual([401, hasFailed ? 0 : entries.length]);
+      });
+      expect(target.check().problems).toEqual([]);
+    }
+  },
+);

@@ -225,3 +225,23 @@ test.each([
   );
   expect(calls).toBeGreaterThan(40);
 });
+
+test('after a read that fails, at any point, writing goes on and the file is sound', async () => {
+  const db = open({ pageBytes: 512 });
+  db.tag('empty');
+  db.tree('filler').load(pairs(300, 100));
+  for (let n = 0; n < 40; n++) db.tag(`tag ${n}`, 'empty');
+  db.tree('late').load([...pairs(60), ['large', 'x'.repeat(2000)]]);
+  db.drop('filler');
+  const image = db.toBytes();
+  for (let read = 1, hasFailed = true; hasFailed; read++) {
+    const disk = new SimulatedDisk(testSeed, image);
+    const target = openDisk(disk, { cacheBytes: 0 });
+    disk.failAt(read, 'read');
+    await target.compact().catch((error) => expect(error.code).toBe('IO'));
+    hasFailed = disk.armedFaults === 0;
+    disk.disarm();
+    for (const n of [1, 2, 3]) target.tree('late').set(n, n);
+    expect([read, target.check().problems]).toEqual([read, []]);
+  }
+});

@@ -189,7 +189,8 @@ class Compaction {
    * brief one, or a steady stream of them would stop all work. If it stays, it counts at the next step.
    */
   #readUpTo(latest: number): number {
-    const lasts = ({ sequence, sinceMs }: Reader) => sequence < latest || sinceMs <= this.#startMs;
+    const lasts = ({ sequence, sinceMs }: Reader): boolean =>
+      sequence < latest || sinceMs <= this.#startMs;
     return newest(readersOf(this.#manager).filter(lasts));
   }
 

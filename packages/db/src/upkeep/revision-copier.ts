@@ -6,7 +6,6 @@ import {
   type Node,
   type Payload,
   renderValue,
-  sameAddress,
   spanOf,
   type Tree,
   TreeCursor,
@@ -31,7 +30,8 @@ import {
   type StoreTransaction,
   type ValueLink,
 } from '@treering/store';
-import { isHashed, rewriterFor } from '../load/rewriters';
+import { rewriterFor } from '../load/rewriters';
+import { matchAncestors } from './ancestors';
 
 /** The copy offers a pause after so many entries, and after each chunk of a large value. */
 const STRIDE_ENTRIES = 1024;
@@ -65,23 +65,32 @@ export class RevisionCopier {
     const before = new Catalog(this.#nodes, this.#previous?.catalog);
     const after = new Catalog(this.#nodes, root.catalog);
     const copies = new Catalog(this.#replica.nodes, transaction.base.catalog);
-    const [oldNames, newNames]: string[][] = [[], []];
+    const [older, newer] = [
+      new Map<string, StoredCollection>(),
+      new Map<string, StoredCollection>(),
+    ];
     for (const splice of this.#splices(before.tree, after.tree)) {
-      addNames(oldNames, before, splice.before);
-      addNames(newNames, after, splice.after);
+      addCollections(older, before, splice.before);
+      addCollections(newer, after, splice.after);
     }
 
-    const ancestors = new Map<string, Ancestor>();
-    for (const name of oldNames) {
-      ancestors.set(name, { source: collectionOf(before, name), copy: collectionOf(copies, name) });
+    const unused = new Map<string, StoredCollection>();
+    for (const name of older.keys()) unused.set(name, collectionOf(copies, name));
+    for (const name of older.keys()) {
       transaction.editor.remove(transaction.catalog.tree, spanOf(encodeUtf8(name)));
     }
-    for (const name of newNames) {
-      const source = collectionOf(after, name);
-      yield* this.#copyCollection(transaction, name, source, takeAncestor(ancestors, name, after));
+    const oldNames = matchAncestors(older, newer);
+    for (const [name, source] of newer) {
+      const oldName = oldNames.get(name);
+      let ancestor: Ancestor | undefined;
+      if (oldName !== undefined) {
+        ancestor = { source: collectionOf(before, oldName), copy: collectionOf(copies, oldName) };
+        unused.delete(oldName);
+      }
+      yield* this.#copyCollection(transaction, name, source, ancestor);
       yield;
     }
-    for (const { copy } of ancestors.values()) transaction.editor.clear(copy.tree);
+    for (const { tree } of unused.values()) transaction.editor.clear(tree);
     this.#replica.commit(transaction, root, keeping);
     this.#previous = root;
   }
@@ -148,41 +157,14 @@ export class RevisionCopier {
   }
 }
 
-/**
- * Finds the collection that this one most likely grew from, perhaps under another name. A wrong
- * guess costs only space, as no more is shared than the two are found to have in common.
- */
-function takeAncestor(
-  ancestors: Map<string, Ancestor>,
-  name: string,
-  after: Catalog,
-): Ancestor | undefined {
-  const { spec, header } = collectionOf(after, name);
-  const isAlike = ({ source: { spec: other } }: Ancestor): boolean =>
-    isHashed(other) === isHashed(spec) &&
-    other.capacity === spec.capacity &&
-    other.customKeyOrder === spec.customKeyOrder &&
-    other.customValueOrder === spec.customValueOrder;
-  const hasSameRoot = ({ source }: Ancestor): boolean =>
-    sameAddress(source.header.root?.address, header.root?.address);
-
-  let best: { oldName: string; score: number } | undefined;
-  for (const [oldName, ancestor] of ancestors) {
-    if (!isAlike(ancestor)) continue;
-    const isMoved = header.root !== undefined && hasSameRoot(ancestor);
-    const isGone = header.root !== undefined && after.find(oldName) === undefined;
-    const score = isMoved ? 3 : oldName === name ? 2 : Number(isGone);
-    if (score > (best?.score ?? 0)) best = { oldName, score };
-    if (isMoved) break;
-  }
-  const ancestor = best && ancestors.get(best.oldName);
-  if (best !== undefined) ancestors.delete(best.oldName);
-  return ancestor;
-}
-
-function addNames(names: string[], { tree }: Catalog, [from, to]: Positions): void {
-  for (const cursor = new TreeCursor(tree); from < to; from++) {
-    names.push(collectionNameAt(cursor.moveTo(from).leaf, cursor.index));
+function addCollections(
+  collections: Map<string, StoredCollection>,
+  catalog: Catalog,
+  [from, to]: Positions,
+): void {
+  for (const cursor = new TreeCursor(catalog.tree); from < to; from++) {
+    const name = collectionNameAt(cursor.moveTo(from).leaf, cursor.index);
+    collections.set(name, collectionOf(catalog, name));
   }
 }
 

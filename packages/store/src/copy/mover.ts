@@ -62,11 +62,13 @@ export class Mover {
   move(tree: Tree, position: number): number {
     this.#position = position;
     this.#hasAdvanced = false;
+    this.#draft.openEdits++;
     const root = tree.root && this.#visit(tree.root, 0, undefined);
     if (root !== undefined) {
       tree.root = root;
       tree.version++;
     }
+    this.#draft.openEdits--;
     return this.#position;
   }
 
