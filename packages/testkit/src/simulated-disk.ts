@@ -52,6 +52,8 @@ export class SimulatedDisk {
   #faults: Fault[] = [];
   #heldSyncs: (() => void)[] = [];
   #crashes: number = 0;
+  /** For each device, whether another device's sync has failed since its own last one. */
+  #listeners: { missedFailure: boolean }[] = [];
 
   /** `initial` is copied, and is durable. */
   constructor(seed: number, initial?: Uint8Array) {
@@ -91,13 +93,25 @@ export class SimulatedDisk {
       if (readOnly && (call === 'write' || call === 'truncate')) throw systemError('EBADF');
       return this.#count(call);
     };
+    const listener = { missedFailure: false };
+    this.#listeners.push(listener);
+    // As on Linux, a failed write-back is reported once to every descriptor that was open.
+    const beginSync = (): string | undefined => {
+      const fault = begin('sync');
+      if (fault !== undefined && fault !== 'EINTR') {
+        for (const other of this.#listeners) other.missedFailure = other !== listener;
+      }
+      if (!listener.missedFailure) return fault;
+      listener.missedFailure = false;
+      throw systemError('EIO');
+    };
     const file: SystemFile = {
       read: (target, start, length, offset) =>
         this.#read(target.subarray(start, start + length), offset, begin('read', offset, length)),
       write: (source, start, length, offset) =>
         this.#write(source.subarray(start, start + length), offset, begin('write', offset, length)),
-      sync: () => this.#sync(begin('sync'), this.#cache.mark()),
-      syncAsync: async () => this.#syncLater(begin('sync'), born),
+      sync: () => this.#sync(beginSync(), this.#cache.mark()),
+      syncAsync: async () => this.#syncLater(beginSync(), born),
       size: () => {
         this.#raise(begin('size'));
         return this.#cache.sizeBytes;
@@ -130,6 +144,7 @@ export class SimulatedDisk {
   /** Ends every open device and disarms every fault. Unsynced writes stay in the cache. */
   killProcess(): void {
     this.#crashes++;
+    this.#listeners = [];
     this.disarm();
     this.releaseSyncs();
   }
