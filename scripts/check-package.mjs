@@ -1,6 +1,6 @@
 // Checks the package as its users get it: packed or from git, installed outside the checkout.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -131,6 +131,40 @@ function checkTypes(project) {
 function checkCommand(project) {
   const version = npm(['exec', '--no', '--', 'treering', '--version'], captured(project));
   assert.equal(version.trim(), manifest.version);
+
+  const command = path.join(project, 'node_modules', manifest.name, manifest.bin.treering);
+  const folder = newFolder('command');
+  const treering = (line, { input, env, exitCode = 0 } = {}) => {
+    const options = { ...captured(folder), input, env: { ...process.env, ...env } };
+    const result = spawnSync(process.execPath, [command, ...line.split(' ')], options);
+    assert.equal(result.status, exitCode, `treering ${line}: ${result.stderr}`);
+    return result.stdout;
+  };
+  const people = Array.from({ length: 2000 }, (_, id) => JSON.stringify({ id, name: `Zoë ${id}` }));
+  put(folder, 'people.jsonl', Buffer.from(`\ufeff${people.join('\r\n')}`, 'utf16le'));
+  treering('import app.db people people.jsonl --key id');
+  treering('tag app.db imported');
+  treering('delete app.db people 7 --key-type number');
+  treering('get app.db people 7 --key-type number', { exitCode: 1 });
+  assert.equal(treering('get app.db people 7 --key-type number --at imported'), `${people[7]}\n`);
+  assert.equal(treering('diff app.db imported'), `- people\t7\t${people[7]}\n`);
+
+  const env = { TREERING_PASSWORD: 'open sesame' };
+  treering('import secret.db -', { input: treering('export app.db'), env });
+  treering('ls secret.db', { exitCode: 3 });
+  assert.equal(treering('scan secret.db people', { env }), treering('scan app.db people'));
+
+  treering('compact app.db');
+  treering('backup app.db copy.db --latest');
+  treering('check copy.db');
+  const bytes = fs.readFileSync(path.join(folder, 'copy.db'));
+  bytes[bytes.indexOf('Zoë 1000')] ^= 1;
+  put(folder, 'copy.db', bytes);
+  assert.match(treering('check copy.db', { exitCode: 1 }), /people/);
+  const report = JSON.parse(treering('salvage copy.db rescued.db --json', { exitCode: 1 }));
+  const [{ entries: lost }] = report.collections[0].losses;
+  assert.ok(lost > 0 && lost < 400, `one leaf cannot have held ${lost} entries`);
+  assert.equal(Number(treering('count rescued.db people')), 1999 - lost);
 }
 
 function bundle(project, contents, options) {

@@ -49,7 +49,7 @@ export class Context {
     this.tell(`treering: ${message}`);
   }
 
-  /** For long reading that never yields: Ctrl-C ends the process at once, which harms no file. */
+  /** For long work that never yields: Ctrl-C ends the process at once, which harms no file. */
   blocking<T>(work: () => T): T {
     this.#releaseTrap();
     try {

@@ -7,10 +7,12 @@ import {
   open,
   type OpenOptions,
   type Snapshot,
+  type Transaction,
   TreeringError,
 } from '@treering/db';
 import type { Context } from './context';
 import { hasCode, invalid, ioError } from './errors';
+import { unlessAborted } from './terminal/output';
 import { newSecret, secretFromEnvironment, withSecret } from './terminal/secrets';
 
 /** A command passes over its data once, so a larger cache would only take memory. */
@@ -95,6 +97,24 @@ export async function creating<T>(
   };
   requireVacant();
   return createAtomically(path, { ...options, cacheBytes: CACHE_BYTES }, work, requireVacant);
+}
+
+/** One commit. Ctrl-C ends the wait for the lock, or rolls back; once the commit has begun, it ends. */
+export async function commit<T extends object>(
+  { signal }: Context,
+  db: Database,
+  work: (tx: Transaction) => T | Promise<T>,
+): Promise<T & { revision: number }> {
+  let onTurn: () => void;
+  const turn = new Promise<void>((resolve): void => void (onTurn = resolve));
+  const committed = db.writeAsync(async (tx: Transaction): Promise<T> => {
+    onTurn();
+    const result = await work(tx);
+    signal.throwIfAborted();
+    return result;
+  });
+  await unlessAborted(Promise.race([turn, committed]), signal);
+  return { ...(await committed), revision: db.revision };
 }
 
 /** Refuses to write over the source, and over anything else without `--force`. */

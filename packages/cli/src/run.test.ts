@@ -224,6 +224,18 @@ describe('changing', () => {
   });
 });
 
+test('Ctrl-C ends the wait for another writer', async () => {
+  const file = tempPath();
+  const db = open(file);
+  const trapInterrupt = (listener) => {
+    const timer = setTimeout(listener, 100);
+    return () => clearTimeout(timer);
+  };
+  const { code } = await treering(['set', file, 'c', 'k', '1', '--wait', '600'], { trapInterrupt });
+  expect([code, db.collections()]).toEqual([130, []]);
+  db.close();
+});
+
 describe('secrets', () => {
   const key = Buffer.alloc(32, 7);
   const env = { TREERING_KEY: key.toString('hex') };
@@ -292,7 +304,7 @@ describe('the terminal', () => {
       ].map((line) => argsOf(line, file)),
       ['scan', file, nasty],
       ['get', file, 'plain', nasty],
-      ['set', file, 'plain', 'k', nasty],
+      ['set', file, 'plain', 'k', nasty, '-v', 'hex'],
       ['salvage', file, tempPath()],
       ['ls', nasty],
       ['ls', file, `--${nasty}`],

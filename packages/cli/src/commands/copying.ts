@@ -67,7 +67,7 @@ export function addCompact(program: Command, context: Context): void {
 function* describeCompaction(path: string, result: CompactResult): Generator<string> {
   const { beforeBytes, afterBytes, heldBytes, heldBy } = result;
   yield afterBytes < beforeBytes
-    ? `${path} shrank from ${formatBytes(beforeBytes)} to ${formatBytes(afterBytes)}.`
+    ? `${path} shrank by ${formatBytes(beforeBytes - afterBytes)}, to ${formatBytes(afterBytes)}.`
     : `${path} stays at ${formatBytes(afterBytes)}.`;
   const holders = heldBy.tags.map((tag: string): string => `the tag ${quoted(tag)}`);
   if (heldBy.keptRevisions > 0) holders.push(counted(heldBy.keptRevisions, 'kept revision'));

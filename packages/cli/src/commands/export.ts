@@ -40,6 +40,7 @@ export function addExport(program: Command, context: Context): void {
         const lines = exportLines(db, snapshot.revision, collections, onProgress);
         if (file === '-') return context.out.lines(lines);
 
+        if (statsOf(file)?.isFile() === false) return writeToDevice(context, file, lines);
         await writeFile(context, file, lines);
         const [{ revision }, entries] = [snapshot, totalSize(collections)];
         await context.report(options, { revision, collections: names.size, entries }, () => [
@@ -54,15 +55,6 @@ async function writeFile(
   file: string,
   lines: Iterable<string>,
 ): Promise<void> {
-  if (statsOf(file)?.isFile() === false) {
-    // A pipe or a device cannot be replaced, only written to.
-    const stream = createWriteStream(file);
-    try {
-      return await new Output(stream, file, signal).lines(lines);
-    } finally {
-      stream.destroy();
-    }
-  }
   await writeAtomically(file, (append: (bytes: Uint8Array) => void): Promise<void> => {
     const write = (chunk: Buffer, _encoding: string, done: (error?: Error) => void): void => {
       try {
@@ -74,4 +66,18 @@ async function writeFile(
     };
     return new Output(new Writable({ write }), file, signal).lines(lines);
   });
+}
+
+/** A pipe or a device cannot be replaced, only written to. It may be standard output itself. */
+async function writeToDevice(
+  { signal }: Context,
+  file: string,
+  lines: Iterable<string>,
+): Promise<void> {
+  const stream = createWriteStream(file);
+  try {
+    await new Output(stream, file, signal).lines(lines);
+  } finally {
+    stream.destroy();
+  }
 }

@@ -65,7 +65,8 @@ async function changeTag(
   options: TagOptions,
 ): Promise<void> {
   if (options.delete) {
-    if (!db.untag(tag)) return context.answerNo(`there is no tag ${quoted(tag)}`);
+    if (!context.blocking((): boolean => db.untag(tag)))
+      return context.answerNo(`there is no tag ${quoted(tag)}`);
     return context.report(options, { tag, removed: true }, () => [
       `Removed the tag ${quoted(tag)}.`,
     ]);
@@ -77,7 +78,7 @@ async function changeTag(
       `the tag ${quoted(tag)} names revision ${holder.revision}; add --force to move it`,
     );
   }
-  const revision = db.tag(tag, options.at);
+  const revision = context.blocking((): number => db.tag(tag, options.at));
   return context.report(options, { tag, revision }, () => [
     `Tagged revision ${revision} as ${quoted(tag)}.`,
   ]);

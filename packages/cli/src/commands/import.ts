@@ -4,7 +4,7 @@ import { OrderUnknown } from '../collections/collection';
 import { type CreationOptions, specFor, withCreationOptions } from '../collections/creation';
 import { openCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
-import { type WriteOptions, writingOrCreating } from '../databases';
+import { commit, type WriteOptions, writingOrCreating } from '../databases';
 import { invalid } from '../errors';
 import { BIG_INTEGER_RULES } from '../json/parse';
 import { counted, entryCount, quoted } from '../terminal/text';
@@ -106,19 +106,6 @@ async function importRecords(
       ? [`${counted(repeated, 'line')} replaced an entry that was there or came earlier.`]
       : []),
   ]);
-}
-
-async function commit<T>(
-  context: Context,
-  db: Database,
-  work: (tx: Transaction) => Promise<T>,
-): Promise<T & { revision: number }> {
-  const result = await db.writeAsync(async (tx: Transaction): Promise<T> => {
-    const done = await work(tx);
-    context.signal.throwIfAborted();
-    return done;
-  });
-  return { ...result, revision: db.revision };
 }
 
 /** While the file is read, its own position makes a better bar than a count without a total. */

@@ -4,7 +4,7 @@ import { type Collection, OrderUnknown } from '../collections/collection';
 import { type CreationOptions, specFor, withCreationOptions } from '../collections/creation';
 import { isSet, openCollection, requireCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
-import { type WriteOptions, writing, writingOrCreating } from '../databases';
+import { commit, type WriteOptions, writing, writingOrCreating } from '../databases';
 import { invalid } from '../errors';
 import { entryCount, quoted } from '../terminal/text';
 import { Input } from '../transfer/input';
@@ -47,15 +47,15 @@ export function addSet(program: Command, context: Context): void {
         throw invalid('give a value or --file, not both');
       const source =
         options.file === undefined ? text : await new Input(context, options.file).whole();
-      const revision = await writingOrCreating(context, path, options, (db: Database): number => {
-        db.write((tx: Transaction): void => {
+      const { revision } = await writingOrCreating(context, path, options, (db: Database) =>
+        commit(context, db, (tx: Transaction): object => {
           const collection = openCollection(tx, name, specFor(tx, name, options));
           if (collection.hasCustomOrder) throw new OrderUnknown(name);
           const key = collection.readKey(keyText, options.keyType);
           collection.put({ key, value: valueFor(collection, source, options) });
-        });
-        return db.revision;
-      });
+          return {};
+        }),
+      );
       await context.report(options, { revision }, () => [`Stored in revision ${revision}.`]);
     },
   );
@@ -78,30 +78,36 @@ export function addDelete(program: Command, context: Context): void {
     .addOption(jsonOption())
     .action(
       async (path: string, name: string, keyText: string, text: Text, options: DeleteOptions) => {
-        const result = await writing(context, path, options, (db: Database) => {
-          const deleted = db.write((tx: Transaction): number => {
-            const collection = requireCollection(tx, name);
-            if (text !== undefined && collection.spec.kind !== 'table') {
-              throw invalid(
-                `${quoted(name)} is a ${collection.spec.kind}; only a table's delete takes a value`,
-              );
-            }
-            const key = collection.readKey(keyText, options.keyType);
-            const value = text === undefined ? undefined : valueFor(collection, text, options);
-            const count = collection.remove({ key, value });
-            if (count > 0) return count;
-            if (text !== undefined) context.answerNo(`${quoted(name)} has no such pair`);
-            else context.answerNo(missingKey(collection, key, keyText, options.keyType));
-            return 0;
-          });
-          return { deleted, revision: db.revision };
-        });
+        const result = await writing(context, path, options, (db: Database) =>
+          commit(context, db, (tx: Transaction) => ({
+            deleted: remove(context, requireCollection(tx, name), [keyText, text], options),
+          })),
+        );
         const { deleted, revision } = result;
         await context.report(options, result, () =>
           deleted > 0 ? [`Deleted ${entryCount(deleted)} in revision ${revision}.`] : [],
         );
       },
     );
+}
+
+function remove(
+  context: Context,
+  collection: Collection,
+  [keyText, text]: [string, Text],
+  options: TypeOptions,
+): number {
+  const { name, spec } = collection;
+  if (text !== undefined && spec.kind !== 'table') {
+    throw invalid(`${quoted(name)} is a ${spec.kind}; only a table's delete takes a value`);
+  }
+  const key = collection.readKey(keyText, options.keyType);
+  const value = text === undefined ? undefined : valueFor(collection, text, options);
+  const count = collection.remove({ key, value });
+  if (count > 0) return count;
+  if (text !== undefined) context.answerNo(`${quoted(name)} has no such pair`);
+  else context.answerNo(missingKey(collection, key, keyText, options.keyType));
+  return 0;
 }
 
 function valueFor(

@@ -71,7 +71,7 @@ describe('the JSON form', () => {
       fc.property(anything, anything, (a, b) => {
         expect(encoded(throughJson([a, b, a]))).toBe(encoded([a, b, a]));
       }),
-      { seed: testSeed(), numRuns: 300 },
+      { seed: testSeed, numRuns: 300 },
     );
   });
 

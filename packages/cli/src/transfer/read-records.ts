@@ -3,7 +3,7 @@
 import type { CollectionSpec, TaskOptions } from '@treering/db';
 import type { Collection, Row } from '../collections/collection';
 import { isSet } from '../collections/open';
-import { invalid, located } from '../errors';
+import { invalid, isBadInput, located } from '../errors';
 import { type BigIntegerRule, parseJson } from '../json/parse';
 import { isObject } from '../json/revive';
 import { quoted, shortened } from '../terminal/text';
@@ -44,7 +44,12 @@ export async function readRecords(
   try {
     await collection.load(rows(), task);
   } catch (error) {
-    throw current ? located(input.place(current), error) : error;
+    if (current === undefined) throw error;
+    // A load names the entry by its index, which the line's number replaces.
+    throw located(
+      input.place(current),
+      isBadInput(error) && isBadInput(error.cause) ? error.cause : error,
+    );
   }
   return count;
 }
