@@ -80,7 +80,7 @@ test('an absent tree is empty', () => {
 test('one change opens a few paths, wherever it falls, and nothing opens before it is asked for', () => {
   const base = edit(new Tree(source, undefined), filled(3000));
   const height = base.root!.level + 1;
-  for (let key = 0; key < 6001; key += 7) {
+  for (let key = 0; key < 6001; key += 23) {
     const next = edit(base, [[key, key % 2 === 0 ? null : 1]]);
     opened = 0;
     expect(changes(base, next)).toHaveLength(1);

@@ -1,6 +1,7 @@
 import { Random, testSeed } from '@treering/testkit';
 import fc from 'fast-check';
 import { codecs, open } from '../index';
+import { Remote } from '../scopes/remote.fixture';
 import { failure, fill, recordsReadBy, SharedFile } from './history.fixture';
 
 /** The changes that `work` makes to a collection. */
@@ -57,22 +58,31 @@ test.each([
   );
 });
 
-test('ten changes in a million entries read fewer than 100 nodes', () => {
-  const db = open();
-  const tree = db.tree('t', { key: codecs.uint32, value: codecs.string });
-  db.write((tx) => {
-    const edited = tree.in(tx);
-    for (let key = 0; key < 1_000_000; key++) edited.set(key * 2, 'sixteen letters.');
-  });
-  const from = db.snapshot();
+test('ten changes in a million entries read fewer than 100 nodes', async () => {
   const random = new Random(testSeed);
-  for (let change = 0; change < 10; change++) {
-    const key = change * 200_000 + random.below(100_000) * 2;
-    if (change % 3 === 0) tree.delete(key);
-    else tree.set(key + (change % 2), 'changed');
-  }
-  const to = db.snapshot();
-  const reads = recordsReadBy(db, () => expect([...tree.diff(from, to)]).toHaveLength(10));
+  const keys = Array.from({ length: 10 }, (_, at) => at * 200_000 + random.below(100_000) * 2);
+  // In a worker, where the load is several times faster than in jest's sandbox.
+  const remote = new Remote('worker');
+  const measure = (c, changed) => {
+    const db = c.open();
+    const tree = db.tree('t');
+    db.write((tx) => {
+      const edited = tree.in(tx);
+      for (let key = 0; key < 1_000_000; key++) edited.set(key * 2, 'sixteen letters.');
+    });
+    const from = db.snapshot();
+    for (const [at, key] of changed.entries()) {
+      if (at % 3 === 0) tree.delete(key);
+      else tree.set(key + (at % 2), 'changed');
+    }
+    db.clearCache();
+    const { records } = c.scopeOf(db).manager.nodes;
+    const before = records.recordsRead;
+    const changes = db.read((to) => [...tree.diff(from, to)].length);
+    return { changes, reads: records.recordsRead - before };
+  };
+  const { changes, reads } = await remote.run(measure, keys).finally(() => remote.kill());
+  expect(changes).toBe(10);
   expect(reads).toBeGreaterThan(20);
   expect(reads).toBeLessThan(100);
 });

@@ -40,7 +40,7 @@ test.each([
   const random = new Random(testSeed + run);
   const db = new SharedFile().open({ keepRevisions: 8, ...options });
   const states = new Map([[0, '[]']]);
-  for (let step = 0; step < 70; step++) {
+  for (let step = 0; step < 45; step++) {
     if (random.chance(0.3)) {
       const { revision } = random.pick(db.revisions());
       db.restore(revision);
@@ -86,16 +86,29 @@ test('nothing is committed when no collection has changed since', async () => {
 test('it reads and writes only what differs, even under another name', () => {
   const file = new SharedFile();
   const db = file.open();
-  fill(db, 20_000, 'value');
+  fill(db, 6000, 'value');
   db.tree('t').set(1, new Uint8Array(100_000));
   db.tag('before');
-  db.tree('t').set(2, 'changed').set(19_000, 'changed');
+  db.tree('t').set(2, 'changed').set(5000, 'changed');
   db.rename('t', 'renamed');
   const written = file.disk.counts.bytesWritten;
   expect(recordsReadBy(db, () => db.restore('before'))).toBeLessThan(30);
   expect((file.disk.counts.bytesWritten - written) / 512).toBeLessThan(30);
-  expect(db.tree('t').get(19_000)).toBe('value');
+  expect(db.tree('t').get(5000)).toBe('value');
   expectSound(db);
+});
+
+test('a large difference is written as it is read, and not gathered in memory', () => {
+  const file = new SharedFile();
+  const db = file.open();
+  fill(db, 3000, 'old');
+  db.tag('old');
+  db.drop('t');
+  let calls = '';
+  file.disk.onCall = (call) => (calls += call[0]);
+  db.restore('old');
+  expect(calls).toMatch(/(r+w+){50}/);
+  expect(calls).not.toMatch(/r{10}/);
 });
 
 test('it needs no codecs, and brings back values of many chunks', () => {

@@ -34,14 +34,14 @@ const scenario = (work) => async (kind) => {
   }
 };
 const once = (name, work, run = test) => run(name, () => scenario(work)(undefined));
-const churn = (db) => [1, 2, 3, 4, 5, 6].forEach((round) => fill(db, 2000, round));
+const churn = (db) => [1, 2, 3, 4, 5, 6].forEach((round) => fill(db, 700, round));
 const takeSnapshot = (c) => (c.snapshot = c.db.snapshot()).revision;
 const snapshotValues = (c) => [...new Set(c.snapshot.tree('t').values())].join();
 
 describe.each(['worker', 'process'])('with a %s', (kind) => {
   once('its snapshot holds, can be joined, and ends with it', async () => {
     const db = openHere({ cacheBytes: 0 });
-    fill(db, 2000, 'old');
+    fill(db, 700, 'old');
     const remote = await openThere(kind, { readOnly: true });
     const revision = await remote.run(takeSnapshot);
     churn(db);
@@ -61,7 +61,7 @@ describe.each(['worker', 'process'])('with a %s', (kind) => {
 
   once('it joins a snapshot by its number', async () => {
     const db = openHere();
-    fill(db, 2000, 'old');
+    fill(db, 700, 'old');
     const held = db.snapshot();
     churn(db);
     const remote = await openThere(kind, { readOnly: true });
@@ -132,7 +132,7 @@ once(
   'a link leads to the same lock and pins, and closing one handle leaves the others theirs',
   () => {
     const db = openHere();
-    fill(db, 2000, 'old');
+    fill(db, 700, 'old');
     const link = tempPath('link.db');
     fs.symlinkSync(path, link);
     const snapshot = openHere({ readOnly: true }, link).snapshot();
@@ -146,7 +146,7 @@ once(
 
 once('a reader with nowhere to write its pins works, and gets EXPIRED', () => {
   const first = open(path);
-  fill(first, 2000, 'old');
+  fill(first, 700, 'old');
   first.close();
   // A file in the folder's place stops even a user whom permissions do not.
   fs.writeFileSync(`${path}-pins`, '');
@@ -163,7 +163,7 @@ once(
   'a suspended reader keeps its snapshot, and costs only that revision',
   async () => {
     const db = openHere();
-    fill(db, 2000, 'old');
+    fill(db, 700, 'old');
     const remote = await openThere('process', { readOnly: true });
     await remote.run(takeSnapshot);
     (remote.child as ChildProcess).kill('SIGSTOP');

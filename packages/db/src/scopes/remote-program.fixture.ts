@@ -1,8 +1,8 @@
 // Runs the functions that a test sends, as a worker or as a child process.
 import { parentPort } from 'node:worker_threads';
-import { open } from '../index';
+import { open, scopeOf } from '../index';
 
-const context = { open };
+const context = { open, scopeOf };
 const send = (message: object) =>
   parentPort ? parentPort.postMessage(message) : process.send!(message);
 
