@@ -1,11 +1,8 @@
 // npm run soak -- [--minutes M] [--seed S] [--jobs J] [--round R]
 
-import { type ChildProcess, fork } from 'node:child_process';
 import os from 'node:os';
-import path from 'node:path';
 import { Command, InvalidArgumentError } from 'commander';
-import type { Counts } from './soak/rounds';
-import type { Reply, Request } from './soak/worker';
+import { RoundRunner } from './soak/rounds';
 
 interface SoakOptions {
   readonly minutes: number;
@@ -34,27 +31,16 @@ function readOptions(): SoakOptions {
     .description('Runs simulated crashes, real kills and bank transfers until the time is up.')
     .option('--minutes <M>', 'how long to run', positive, 10)
     .option('--seed <S>', 'decides every round', whole(0), Date.now() % 1e9)
-    .option('--jobs <J>', 'how many processes run rounds', whole(1), os.availableParallelism())
+    .option('--jobs <J>', 'how many rounds run at once', whole(1), os.availableParallelism())
     .option('--round <R>', 'replays only this round', whole(0))
     .parse()
     .opts<SoakOptions>();
 }
 
-/** A worker that dies has failed its round. */
-function ask(worker: ChildProcess, request: Request): Promise<Reply> {
-  return new Promise((resolve: (reply: Reply) => void): void => {
-    worker.removeAllListeners('exit');
-    worker.once('exit', (code: number | null, signal: string | null): void =>
-      resolve({ failure: `the worker ended with ${signal ?? code}` }),
-    );
-    worker.once('message', resolve).send(request);
-  });
-}
-
 async function soak({ minutes, seed, jobs, round: onlyRound }: SoakOptions): Promise<void> {
   const startMs = performance.now();
   const elapsedMinutes = (): number => (performance.now() - startMs) / 60_000;
-  const totals: Counts = { crashes: 0, realKills: 0 };
+  const totals: Record<string, number> = { crashes: 0, realKills: 0 };
   const summary = (): string =>
     `${elapsedMinutes().toFixed(1)} min: ${totals.crashes} simulated crashes, ` +
     `${totals.realKills} real kills`;
@@ -62,10 +48,10 @@ async function soak({ minutes, seed, jobs, round: onlyRound }: SoakOptions): Pro
   let failures = 0;
 
   async function work(): Promise<void> {
-    const worker = fork(path.join(__dirname, 'soak/worker.ts'));
+    const runner = new RoundRunner();
     do {
       const round = nextRound++;
-      const reply = await ask(worker, { seed, round });
+      const reply = await runner.run(seed, round);
       if ('failure' in reply) {
         failures++;
         console.error(
@@ -77,7 +63,7 @@ async function soak({ minutes, seed, jobs, round: onlyRound }: SoakOptions): Pro
         totals[name] = (totals[name] ?? 0) + count;
       }
     } while (onlyRound === undefined && failures === 0 && elapsedMinutes() < minutes);
-    worker.kill();
+    runner.close();
   }
 
   console.log(`Seed ${seed}`);

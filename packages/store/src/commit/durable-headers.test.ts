@@ -98,6 +98,19 @@ describe('a writer that takes over', () => {
     for (const n of [4, 5, 6]) stamp(second, n);
     expect(afterPowerCuts(disk)[0]).toBe(3);
   });
+
+  it('and fails to sync keeps the other writer from calling the file clean', () => {
+    for (let seed = testSeed; seed < testSeed + 10; seed++) {
+      const disk = new SimulatedDisk(seed);
+      const [first, second] = takingTurns(disk, { durability: 'relaxed' });
+      stamp(first, 1);
+      disk.failAt(1, 'sync');
+      expect(() => stamp(second, 2)).toThrow(withCode('IO'));
+      expect(() => first.close()).toThrow(withCode('IO'));
+      disk.powerCut();
+      expect([0, 1]).toContain(stampOf(openDisk(disk)));
+    }
+  });
 });
 
 it('closes with a sync, then marks one slot at a time, with a sync after each', () => {

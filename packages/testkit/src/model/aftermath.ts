@@ -1,5 +1,6 @@
 // What must hold after each kind of mishap.
 
+import { hasCode } from '@treering/core';
 import { type Database, scopeOf } from '@treering/db';
 import type { Random } from '../random';
 import { audit, auditView } from './audit';
@@ -15,11 +16,20 @@ export function dealWith(mishap: Mishap, world: World, random: Random): void {
   if (world.isOpen && mishap === 'readError') return carryOn(world, random);
   if (world.isOpen) requireFailStop(world);
 
-  for (const db of random.shuffled(world.handles)) db.close();
+  for (const db of random.shuffled(world.handles)) closeAfter(mishap, db);
   const wreck = new Wreck(world, world.timeline.outcomes, random);
   if (random.chance(0.2)) wreck.crash();
   else if (mishap === 'syncError' && random.chance(0.3)) wreck.evict();
   reopen(world, wreck, random);
+}
+
+/** The system also reports a failed sync to the other writer, when that one next syncs. */
+function closeAfter(mishap: Mishap, db: Database): void {
+  try {
+    db.close();
+  } catch (error) {
+    if (mishap !== 'syncError' || !hasCode(error, 'IO')) throw error;
+  }
 }
 
 export function crashAndRecover(world: World, random: Random): void {

@@ -1,15 +1,8 @@
-// A process that runs the rounds which the soak sends it.
+// A process that runs the simulated rounds. It is bundled, as the engine then runs as it ships.
 
-import { inspect } from 'node:util';
-import { type Counts, runRound } from './rounds';
+import { type ModelOptions, runModel } from '../model/run';
+import { replyOf } from './reply';
 
-export type Request = { readonly seed: number; readonly round: number };
-export type Reply = { readonly counts: Counts } | { readonly failure: string };
-
-process.on('message', async ({ seed, round }: Request): Promise<void> => {
-  const reply = await runRound(seed, round).then(
-    (counts: Counts): Reply => ({ counts }),
-    (error: unknown): Reply => ({ failure: inspect(error, { depth: 5 }) }),
-  );
-  process.send?.(reply);
+process.on('message', async (options: ModelOptions): Promise<void> => {
+  process.send?.(await replyOf(runModel(options)));
 });

@@ -63,14 +63,17 @@ function setStream(world: World, random: Random): Promise<void> {
     );
     const middle = random.between(0, bytes.length);
     const pieces = [bytes.subarray(0, middle), bytes.subarray(middle)];
-    return [[[key, bytes]], (map: AnyMap) => map.setStream(key, sourceOf(pieces, fails))];
+    return [
+      [[key, bytes]],
+      (map: AnyMap): Promise<number> => map.setStream(key, sourceOf(pieces, fails)),
+    ];
   });
 }
 
 function loadAsync(world: World, random: Random): Promise<void> {
   return feed(world, random, isMap, (subject: Subject<unknown>, fails: boolean) => {
     const added = drawRows(subject);
-    return [added, (map: AnyMap) => map.load(sourceOf(added, fails))];
+    return [added, (map: AnyMap): Promise<number> => map.load(sourceOf(added, fails))];
   });
 }
 

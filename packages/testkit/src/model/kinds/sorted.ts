@@ -92,7 +92,9 @@ export function sortedReads<H extends Sorted>(shown: Presentation<H>): Move<H> {
       const isForward = random.chance(0.5);
       const skipped = shown.skipsKeys && random.chance(0.4) ? current : undefined;
       const call = `${isForward ? 'next' : 'prev'}${skipped ? 'Key' : ''}` as const;
-      const side: Place = skipped ? (row: Row) => spec.keys.compare(row[0], skipped[0]) : place;
+      const side: Place = skipped
+        ? (row: Row): number => spec.keys.compare(row[0], skipped[0])
+        : place;
       const found = isForward
         ? rows.find((row: Row): boolean => side(row) > 0)
         : rows.filter((row: Row): boolean => side(row) < 0).at(-1);

@@ -1,0 +1,11 @@
+import { inspect } from 'node:util';
+
+/** How a round ended: with what it counted, or with the text of its failure. */
+export type Reply = { readonly counts: object } | { readonly failure: string };
+
+export function replyOf(round: Promise<object>): Promise<Reply> {
+  return round.then(
+    (counts: object): Reply => ({ counts }),
+    (error: unknown): Reply => ({ failure: inspect(error, { depth: 5 }) }),
+  );
+}
