@@ -8,6 +8,8 @@ import {
   decodeLossy,
   type Node,
   positionsOf,
+  PREFIX_AT,
+  readAscii,
   spanOf,
   tooLarge,
   TreeCursor,
@@ -32,6 +34,8 @@ export type Bounds = Partial<Record<'gt' | 'gte' | 'lt' | 'lte', TextOrBytes>>;
 type BytesBinding = Binding<Uint8Array, Uint8Array>;
 
 const RULES: KindRules = { kind: 'tree', optionNames: ['key', 'value', 'compress'] };
+/** So many reads of text make a scan, for which it pays to decode a leaf at a time. */
+const SCAN_READS = 6;
 const keyBuffer = new ByteWriter();
 const valueBuffer = new ByteWriter();
 const encoder = new TextEncoder();
@@ -129,6 +133,11 @@ export class PositionReader {
   readonly #binding: BytesBinding;
   readonly #collection: StoredCollection;
   readonly #cursor: TreeCursor;
+  #textReads: number = 0;
+  /** The first position in the leaf that the next two fields are of. */
+  #textPosition: number = -1;
+  #prefixText: string = '';
+  #entriesText: string | undefined = undefined;
 
   constructor(binding: BytesBinding, collection: StoredCollection) {
     this.#binding = binding;
@@ -143,8 +152,10 @@ export class PositionReader {
 
   keyAt<T>(position: number, decode: ByteDecoder<T>): T {
     const { leaf, index } = this.#cursor.moveTo(position);
-    if (leaf.prefixLength === 0) {
-      return decode(leaf.bytes, leaf.suffixStart(index), leaf.payloadStart(index));
+    const text = decode === decodeText ? this.#textOf(leaf, position - index) : undefined;
+    if (text !== undefined) {
+      const [start, end] = [leaf.suffixStart(index), leaf.payloadStart(index)];
+      return (this.#prefixText + text.slice(start - leaf.entriesAt, end - leaf.entriesAt)) as T;
     }
     const { bytes, length } = leaf.keyInto(index, keyBuffer);
     return decode(bytes, 0, length);
@@ -152,7 +163,24 @@ export class PositionReader {
 
   valueAt<T>(position: number, decode: ByteDecoder<T>): T {
     const { leaf, index } = this.#cursor.moveTo(position);
-    return valueAt(this.#binding, this.#collection, leaf, index, decode);
+    const text = decode === decodeText ? this.#textOf(leaf, position - index) : undefined;
+    if (text === undefined) return valueAt(this.#binding, this.#collection, leaf, index, decode);
+    const { entriesAt } = leaf;
+    return text.slice(leaf.payloadStart(index) - entriesAt, leaf.entryEnd(index) - entriesAt) as T;
+  }
+
+  /**
+   * A leaf's entries as one string to slice, if they are ASCII. The marker of an external value is
+   * not, so such a leaf has every value in it.
+   */
+  #textOf(leaf: Node, firstPosition: number): string | undefined {
+    if (firstPosition === this.#textPosition) return this.#entriesText;
+    if (++this.#textReads < SCAN_READS) return undefined;
+    const prefix = readAscii(leaf.bytes, PREFIX_AT, PREFIX_AT + leaf.prefixLength);
+    this.#textPosition = firstPosition;
+    this.#prefixText = prefix ?? '';
+    return (this.#entriesText =
+      prefix === undefined ? undefined : readAscii(leaf.bytes, leaf.entriesAt, leaf.sizeBytes));
   }
 }
 

@@ -133,6 +133,21 @@ test('iterators keep their revision through rewrites, with no cache', async () =
   expect(seen).toEqual(expected);
 });
 
+test('a scan as text agrees with one as bytes, whatever its leaves hold', async () => {
+  const db = await level();
+  const prefixes = ['ascii/', 'é/', 'x'.repeat(200)];
+  const odd = { 100: 'é', 200: 'large'.repeat(2000), 300: '' };
+  const batch = db.batch();
+  for (const prefix of prefixes) {
+    for (let n = 0; n < 400; n++) batch.put(prefix + keyOf(n), odd[n] ?? `value ${n}`.repeat(5));
+  }
+  await batch.put(`b${'y'.repeat(150)}`, 'a long suffix').write();
+  const raw = await db.iterator({ keyEncoding: 'buffer', valueEncoding: 'buffer' }).all();
+  const expected = raw.map((entry) => entry.map(String));
+  expect(await db.iterator().all()).toEqual(expected);
+  expect(await db.iterator({ reverse: true }).all()).toEqual(expected.reverse());
+});
+
 test('a loop of reads lets a queued write through', async () => {
   const db = await level();
   const put = db.put('flag', 'set');
