@@ -95,3 +95,11 @@ export function fillEveryKind(db: Database): void {
     tx.tree('ranks', { key: DESCENDING, value: SHOUTED }).set(1, 'a').set(2, 'b');
   });
 }
+
+/** "get users ada", with the file put after the command's name. */
+export const argsOf = (line: string, file: string) => line.split(' ').toSpliced(1, 0, file);
+
+export const manyEntries = (db: Database) =>
+  db.write((tx) => {
+    for (let n = 0; n < 5000; n++) tx.tree('many').set(n, 'x'.repeat(100));
+  });

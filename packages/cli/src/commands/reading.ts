@@ -63,7 +63,7 @@ export function addGet(program: Command, context: Context): void {
         if (options.raw) for (const raw of found(rawForm)) await writeRaw(context, collection, raw);
         else
           await context.out.lines(
-            found(options.json ? (value) => jsonFields({ key, value }) : toJson),
+            found(options.json ? (value): string => jsonFields({ key, value }) : toJson),
           );
         if (!isFound) context.answerNo(missingKey(collection, key, text, options.keyType));
       }),

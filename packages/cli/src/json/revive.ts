@@ -58,7 +58,8 @@ class Reviver {
     }
     this.#objects.push(json);
     for (const name of names.reverse()) {
-      if (isObject(json[name])) this.#tasks.push([json[name], (item) => define(json, name, item)]);
+      if (isObject(json[name]))
+        this.#tasks.push([json[name], (item): void => define(json, name, item)]);
     }
     return json;
   }
@@ -71,7 +72,8 @@ class Reviver {
     if (tag === '$regexp') return regExpOf(body) ?? refuse(json);
     if (tag === '$set') {
       const set = new Set<unknown>();
-      for (const item of body.toReversed()) this.#tasks.push([item, (value) => set.add(value)]);
+      for (const item of body.toReversed())
+        this.#tasks.push([item, (value): void => void set.add(value)]);
       return set;
     }
     if (!body.every((pair) => Array.isArray(pair) && pair.length === 2)) return refuse(json);
@@ -91,8 +93,8 @@ class Reviver {
     for (const [keyJson, valueJson] of pairs.toReversed()) {
       let key: unknown;
       this.#tasks.push(
-        [valueJson, (value) => put(key, value)],
-        [keyJson, (found) => (key = found)],
+        [valueJson, (value): void => put(key, value)],
+        [keyJson, (found): void => void (key = found)],
       );
     }
   }
