@@ -2,7 +2,9 @@
 
 import os from 'node:os';
 import { Command, InvalidArgumentError } from 'commander';
-import { RoundRunner } from './soak/rounds';
+import { addCounts } from './model/reply';
+import { ModelWorker } from './model/worker';
+import { runRound } from './soak/rounds';
 
 interface SoakOptions {
   readonly minutes: number;
@@ -48,10 +50,10 @@ async function soak({ minutes, seed, jobs, round: onlyRound }: SoakOptions): Pro
   let failures = 0;
 
   async function work(): Promise<void> {
-    const runner = new RoundRunner();
+    using worker = new ModelWorker();
     do {
       const round = nextRound++;
-      const reply = await runner.run(seed, round);
+      const reply = await runRound(worker, seed, round);
       if ('failure' in reply) {
         failures++;
         console.error(
@@ -59,11 +61,8 @@ async function soak({ minutes, seed, jobs, round: onlyRound }: SoakOptions): Pro
         );
         break;
       }
-      for (const [name, count] of Object.entries(reply.counts)) {
-        totals[name] = (totals[name] ?? 0) + count;
-      }
+      addCounts(totals, reply.counts);
     } while (onlyRound === undefined && failures === 0 && elapsedMinutes() < minutes);
-    runner.close();
   }
 
   console.log(`Seed ${seed}`);

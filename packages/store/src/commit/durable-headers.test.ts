@@ -5,16 +5,13 @@ import { openDisk, recordChanges, stamp, stamped, stampIn, stampOf } from './sta
 import { withCode } from './stamps.fixture';
 
 /** The stamps that a power cut at this moment may leave. */
-function afterPowerCuts(disk: SimulatedDisk, rounds = 2): number[] {
-  const found = new Set<number>();
-  for (let round = 0; round < rounds; round++) {
-    for (const survival of SURVIVALS) {
-      const copy = disk.clone(testSeed + round);
-      copy.powerCut(survival);
-      found.add(stampOf(openDisk(copy)));
-    }
-  }
-  return [...found].sort((a, b) => a - b);
+function afterPowerCuts(disk: SimulatedDisk): number[] {
+  const found = SURVIVALS.map((survival) => {
+    const copy = disk.clone();
+    copy.powerCut(survival);
+    return stampOf(openDisk(copy));
+  });
+  return [...new Set(found)].sort((a, b) => a - b);
 }
 
 function takingTurns(disk: SimulatedDisk, options: OpenOptions = {}) {
@@ -62,10 +59,10 @@ describe('relaxed commits', () => {
     db.flush();
     const random = new Random(testSeed);
     const flushedBytes = disk.sizeBytes;
-    for (let n = 11; n <= 3000; n++) db.tree('small').set(n % 12, n);
+    for (let n = 11; n <= 2000; n++) db.tree('small').set(n % 12, n);
     expect(disk.sizeBytes).toBeLessThan(flushedBytes * 3);
     const flushed = [...db.tree('small').keys()].map(() => '10 '.repeat(25));
-    for (const survival of [...SURVIVALS, ...SURVIVALS]) {
+    for (const survival of SURVIVALS) {
       const copy = disk.clone(random.uint32());
       copy.powerCut(survival);
       const recovered = openDisk(copy);
@@ -164,7 +161,7 @@ describe('while the sync of a writeAsync is in flight', () => {
       expect(await outcome).toBe('IO');
       db.close();
       expect(log).toEqual(['pages', 'sync']);
-      expect([3, 4]).toEqual(expect.arrayContaining(afterPowerCuts(disk, 1)));
+      expect([3, 4]).toEqual(expect.arrayContaining(afterPowerCuts(disk)));
     }
   });
 

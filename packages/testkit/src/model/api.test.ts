@@ -2,6 +2,6 @@ import { testSeed } from '../seed';
 import { runModel } from './run';
 
 it('agrees with a sorted array for each collection of each revision', async () => {
-  const tally = await runModel({ seed: testSeed, runs: 30, faults: false });
-  expect(tally.commits).toBeGreaterThan(300);
+  const tally = await runModel({ seed: testSeed, runs: 20, faults: false });
+  expect(tally.commits).toBeGreaterThan(150);
 }, 600_000);

@@ -1,17 +1,20 @@
 import { testSeed } from '../seed';
-import { runModel } from './run';
+import { addCounts } from './reply';
 import { Tally } from './tally';
+import { ModelWorker } from './worker';
 
 const CRASHES = 2000;
 
 it(`is at exactly one promised commit after each of ${CRASHES} crashes`, async () => {
-  const tally = new Tally();
-  const isEnough = () =>
-    tally.crashes >= CRASHES && Object.values(tally).every((count) => count > 0);
-  for (let batch = 0; batch < 40 && !isEnough(); batch++) {
-    await runModel({ seed: testSeed + batch * 1000, runs: 5, faults: true, tally });
+  using worker = new ModelWorker();
+  const totals: Record<string, number> = { ...new Tally() };
+  const neverHappened = () => Object.keys(totals).filter((name) => totals[name] === 0);
+  for (let batch = 0; batch < 40; batch++) {
+    const reply = await worker.run({ seed: testSeed + batch * 1000, runs: 5, faults: true });
+    if ('failure' in reply) throw new Error(`With TREERING_SEED=${testSeed}: ${reply.failure}`);
+    addCounts(totals, reply.counts);
+    if (totals.crashes >= CRASHES && neverHappened().length === 0) break;
   }
-  expect(tally.crashes).toBeGreaterThanOrEqual(CRASHES);
-  // Every kind of mishap has happened.
-  expect(Object.entries(tally).filter(([, count]) => count === 0)).toEqual([]);
+  expect(totals.crashes).toBeGreaterThanOrEqual(CRASHES);
+  expect(neverHappened()).toEqual([]);
 }, 600_000);

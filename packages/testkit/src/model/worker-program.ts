@@ -1,6 +1,6 @@
-// A process that runs the simulated rounds. It is bundled, as the engine then runs as it ships.
+// Runs the model for a `ModelWorker`.
 
-import { type ModelOptions, runModel } from '../model/run';
+import { type ModelOptions, runModel } from './run';
 import { replyOf } from './reply';
 
 process.on('message', async (options: ModelOptions): Promise<void> => {

@@ -9,3 +9,7 @@ export function replyOf(round: Promise<object>): Promise<Reply> {
     (error: unknown): Reply => ({ failure: inspect(error, { depth: 5 }) }),
   );
 }
+
+export function addCounts(totals: Record<string, number>, counts: object): void {
+  for (const [name, count] of Object.entries(counts)) totals[name] = (totals[name] ?? 0) + count;
+}
