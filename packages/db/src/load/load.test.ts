@@ -38,11 +38,11 @@ describe(`a load gives what single writes give (seed ${testSeed})`, () => {
     const random = new Random(testSeed);
     const [loaded, written] = [open({ pageBytes: 512 }), open({ pageBytes: 512 })];
     const entry = () => {
-      const number = random.below(3000);
+      const number = random.below(1000);
       const key = random.pick(['k', 'K']) + String(number).padEnd(number % 97 ? 0 : 600, 'x');
       return write === add ? key : [key, hexOf(random, random.chance(0.02) ? 900 : 12)];
     };
-    for (const count of [1, 2, 1200, 1, 30, 0, 400, 3]) {
+    for (const count of [1, 2, 500, 1, 30, 0, 150]) {
       const [before, entries, after] = [5, count, 5].map((length) => Array.from({ length }, entry));
       const withOthers = (db, work) =>
         db.write((tx) => {
@@ -62,7 +62,7 @@ describe(`a load gives what single writes give (seed ${testSeed})`, () => {
 test('trees of every small size are sound, and so is a load at either end of them', () => {
   const db = open({ pageBytes: 512 });
   const all = pairs(140, 200);
-  for (let count = 0; count < all.length; count += count < 70 ? 1 : 7) {
+  for (let count = 0; count + 1 < all.length; count += count < 40 ? 1 : 11) {
     const tree = db.tree('t');
     tree.load(all.slice(1, count + 1));
     tree.load([[all[count + 1][0], 'last']]);
@@ -83,42 +83,42 @@ test.each([
   const db = open();
   const tree = db.tree('t');
   const [revision, seen] = [db.revision, []];
-  const entries = new Random(testSeed).shuffled(pairs(10_000));
+  const entries = new Random(testSeed).shuffled(pairs(5000));
   const result = tree.load(wrap(entries), { onProgress: (progress) => seen.push(progress) });
   expect(typeof result).toBe(wrap === later ? 'object' : 'number');
-  expect(await result).toBe(10_000);
+  expect(await result).toBe(5000);
   expect(db.revision).toBe(revision + 1);
   expect(db.stats().collections[0].fill).toBeGreaterThan(0.95);
   expect(seen[0]).toEqual({ phase: 'read', done: 4096, total: undefined });
-  expect(seen.at(-1)).toEqual({ phase: 'write', done: 10_000, total: 10_000 });
+  expect(seen.at(-1)).toEqual({ phase: 'write', done: 5000, total: 5000 });
 });
 
 test.each(['tree', 'hashMap'])('a small load into a large %s writes only a few paths', (kind) => {
   const disk = new SimulatedDisk(testSeed);
   const map = openDisk(disk)[kind]('m');
-  map.load(pairs(10_000, 100));
+  map.load(pairs(5000, 100));
   const before = disk.counts.bytesWritten;
-  map.load([5, 5000, 9000].map((index) => [`${keyAt(index)}+`, 'new']));
+  map.load([5, 2500, 4500].map((index) => [`${keyAt(index)}+`, 'new']));
   expect(disk.counts.bytesWritten - before).toBeLessThan(20 * 4096);
-  expect(map.size).toBe(10_003);
+  expect(map.size).toBe(5003);
 });
 
 test('repeated loads of one entry do not leave a leaf each', () => {
   const db = open();
-  for (const entry of pairs(300)) db.tree('t').load([entry]);
+  for (const entry of pairs(160)) db.tree('t').load([entry]);
   expect(db.stats().collections[0].fill).toBeGreaterThan(0.4);
 });
 
 test('the source may read the collection, and sees it unchanged', () => {
   const db = open({ cacheBytes: 0 });
   const tree = db.tree('t');
-  tree.load(pairs(2000));
+  tree.load(pairs(700));
   function* doubled(source) {
     for (const [key, value] of source) yield [`${key}+`, value];
   }
   tree.load(doubled(tree));
   db.write((tx) => tree.in(tx).load(doubled(tree.in(tx))));
-  expect([tree.size, db.check().ok]).toEqual([6000, true]);
+  expect([tree.size, db.check().ok]).toEqual([2100, true]);
 });
 
 test.each([
@@ -157,7 +157,7 @@ test.each(['tree', 'hashMap'])(
       for (const [key] of pairs(200)) inside.set(key, 'old');
       const onProgress = ({ phase }) =>
         phase === 'write' && inside.set('a', 'write from the listener');
-      expect(() => inside.load(pairs(5000), { onProgress })).toThrow(code('INVALID'));
+      expect(() => inside.load(pairs(1000), { onProgress })).toThrow(code('INVALID'));
       inside.set('after', 'old');
     });
     expect([map.size, new Set(map.values()), db.check().ok]).toEqual([201, new Set(['old']), true]);

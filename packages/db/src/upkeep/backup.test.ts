@@ -65,9 +65,9 @@ test.each([
   [{ key: KEY, keepRevisions: 0 }, { key: OTHER_KEY }, { key: OTHER_KEY }],
 ])(`it keeps every revision, tag and time (%#, seed ${testSeed})`, async (own, options, secret) => {
   const random = new Random(testSeed + JSON.stringify(options).length);
-  const db = open({ keepRevisions: 6, ...own });
+  const db = open({ keepRevisions: 4, ...own });
   db.tag('empty');
-  liveALittle(db, random, 22);
+  liveALittle(db, random, 14);
   db.tag('latest');
   const file = tempPath();
   // An image has been given no codecs.

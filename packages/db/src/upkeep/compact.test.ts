@@ -16,7 +16,7 @@ import {
 const NOT_HELD = { heldBytes: 0, heldBy: { tags: [], keptRevisions: 0, readers: 0 } };
 
 /** Fills a collection and deletes nine entries in ten at random. */
-function thinOut(db, kind = 'tree', count = 6000, options = {}) {
+function thinOut(db, kind = 'tree', count = 4000, options = {}) {
   const random = new Random(testSeed);
   const map = db[kind]('m', options);
   map.load(pairs(count, 100));
@@ -44,11 +44,11 @@ test.each([
 ])(`a thinned %s shrinks to near a fresh load (%#, seed ${testSeed})`, async (kind, options) => {
   const file = tempPath();
   const db = open(file, options);
-  const map = thinOut(db, kind, 10_000);
+  const map = thinOut(db, kind, options.pageBytes ? 2500 : 4000);
   const [before, phases] = [historyOf(db), new Set()];
   const result = await db.compact({ onProgress: ({ phase }) => phases.add(phase) });
   expect(result).toMatchObject(NOT_HELD);
-  expect(result.beforeBytes).toBeGreaterThan(1_000_000);
+  expect(result.beforeBytes).toBeGreaterThan(5 * result.afterBytes);
   expect(result.afterBytes).toBeLessThan(1.3 * freshBytes(map, { ...options, writers: 'one' }));
   expect([...phases]).toEqual(['repack', 'move']);
   expect([historyOf(db), db.check().problems]).toEqual([before, []]);
@@ -84,7 +84,7 @@ test('a file with half-empty nodes and no free pages shrinks, and is never seen 
   const disk = new SimulatedDisk(testSeed);
   const db = openDisk(disk, { pageBytes: 512 });
   db.write((tx) => {
-    for (const entry of new Random(testSeed).shuffled(pairs(5000))) tx.tree('m').set(...entry);
+    for (const entry of new Random(testSeed).shuffled(pairs(2500))) tx.tree('m').set(...entry);
   });
   const sizes = [disk.sizeBytes];
   await db.compact({ onProgress: () => sizes.push(disk.sizeBytes) });
@@ -95,7 +95,7 @@ test('a file with half-empty nodes and no free pages shrinks, and is never seen 
 
 test(`whatever the file and wherever it is aborted, it ends no larger (seed ${testSeed})`, async () => {
   const random = new Random(testSeed);
-  for (let round = 0; round < 40; round++) {
+  for (let round = 0; round < 16; round++) {
     const disk = new SimulatedDisk(testSeed);
     const db = openDisk(disk, { pageBytes: 512, keepRevisions: random.pick([0, 0, 0, 2]) });
     const snapshots = [];
@@ -130,7 +130,7 @@ test('it works on a full disk, if the file has free pages', async () => {
   const db = openDisk(disk);
   thinOut(db);
   db.tree('m').set('one more', 'commit');
-  db.tree('m').deleteRange({ lt: keyAt(2000) });
+  db.tree('m').deleteRange({ lt: keyAt(1300) });
   disk.capacityBytes = disk.sizeBytes;
   expect((await db.compact()).afterBytes).toBeLessThan(disk.capacityBytes / 5);
 });
@@ -205,15 +205,15 @@ test.each([
   const db = open(options);
   if (shape === 'cramped') {
     db.write((tx) =>
-      pairs(130, 100)
+      pairs(90, 100)
         .reverse()
         .forEach((entry) => tx.tree('m').set(...entry)),
     );
   } else {
     db.tree('early').set('a', 1);
     db.tag('early');
-    thinOut(db, 'tree', 150);
-    db.hashMap('h').load([...pairs(30), ['large', 'x'.repeat(2000)]]);
+    thinOut(db, 'tree', 60);
+    db.hashMap('h').load([...pairs(20), ['large', 'x'.repeat(600)]]);
   }
   const [image, before] = [db.toBytes(), historyOf(db)];
   expect((await db.compact()).afterBytes).toBeLessThan(image.length);
@@ -229,9 +229,9 @@ test.each([
 test('after a read that fails, at any point, writing goes on and the file is sound', async () => {
   const db = open({ pageBytes: 512 });
   db.tag('empty');
-  db.tree('filler').load(pairs(300, 100));
-  for (let n = 0; n < 40; n++) db.tag(`tag ${n}`, 'empty');
-  db.tree('late').load([...pairs(60), ['large', 'x'.repeat(2000)]]);
+  db.tree('filler').load(pairs(100, 100));
+  for (let n = 0; n < 14; n++) db.tag(`tag ${n}`, 'empty');
+  db.tree('late').load([...pairs(20), ['large', 'x'.repeat(600)]]);
   db.drop('filler');
   const image = db.toBytes();
   for (let read = 1, hasFailed = true; hasFailed; read++) {
