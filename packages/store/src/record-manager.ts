@@ -72,7 +72,8 @@ export class RecordManager {
     const needsLock = access === 'write' || (access === 'turns' && !peers.isRecovered());
     if (needsLock && !peers.lockWriter(lockTimeoutMs)) throw lockedError(device.name);
     slots.refresh();
-    if (slots.isUnborn()) createDatabase(device, slots, needsLock && options.create, options);
+    const isNew = slots.isUnborn();
+    if (isNew) createDatabase(device, slots, needsLock && options.create, options);
     else slots.unlock(options.secret);
 
     const { pageBytes } = slots.requireSound()[0].header;
@@ -97,7 +98,9 @@ export class RecordManager {
     const takesTurns = access === 'turns';
     this.writer = new Writer({ device, nodes, peers, pins, takesTurns, lockTimeoutMs, publish });
     // A cleanly closed file is left untouched until the first write.
-    if (needsLock && verdict.recovery !== undefined) this.writer.takeOver(verdict);
+    // A first header is clean from the start, though its creator may not have got to sync it.
+    const mayBeUnsynced = verdict.recovery !== undefined || (header.sequence === 0 && !isNew);
+    if (needsLock && mayBeUnsynced) this.writer.takeOver(verdict);
     peers.announceRecovered();
     if (needsLock && takesTurns) peers.unlockWriter();
   }

@@ -150,6 +150,18 @@ it('writes again what a failed sync left only in the cache', () => {
   }
 });
 
+it('completes a creation whose sync failed', () => {
+  for (let seed = testSeed; seed < testSeed + 20; seed++) {
+    const disk = new SimulatedDisk(seed);
+    disk.failAt(1, 'sync');
+    expect(() => openDisk(disk)).toThrow(withCode('IO'));
+    const db = openDisk(disk);
+    disk.evict();
+    stamp(db, 1);
+    expect(stampOf(db)).toBe(1);
+  }
+});
+
 describe('a rejected commit, whose number will recur', () => {
   it('is erased for good before the writer goes on', () => {
     const disk = withLostCommit();
