@@ -1,6 +1,7 @@
 import { builtinModules } from 'node:module';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
+import vue from 'eslint-plugin-vue';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
@@ -59,7 +60,7 @@ export default defineConfig(
     'coverage',
     '.cache',
     'packages/bench/.peers',
-    'docs/.vitepress/{cache,dist}',
+    'docs/.vitepress/{cache,dist,.temp}',
   ]),
   js.configs.recommended,
   typescript.configs.recommended,
@@ -75,6 +76,13 @@ export default defineConfig(
     },
   },
   { files: ['docs/.vitepress/**'], languageOptions: { globals: globals.browser } },
+  vue.configs['flat/essential'].map((config) => ({ ...config, files: ['**/*.vue'] })),
+  {
+    files: ['**/*.vue'],
+    languageOptions: { parserOptions: { parser: typescript.parser } },
+    // What users type into the playground must stay text.
+    rules: { 'vue/no-v-html': 'error' },
+  },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['packages/**/*.ts'],

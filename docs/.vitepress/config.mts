@@ -1,0 +1,47 @@
+import path from 'node:path';
+import { defineConfig } from 'vitepress';
+import { images } from './images.mts';
+import { apiSidebar, manualSidebar } from './sidebar.mts';
+
+const docs = path.resolve(import.meta.dirname, '..');
+const browserBuild = (name: string): string => path.join(docs, '../dist/browser', `${name}.mjs`);
+
+// GitHub Pages serves a project's site under /<repository>/.
+const base = `/${process.env.DOCS_BASE ?? ''}/`.replace(/\/+/g, '/');
+const repository = process.env.GITHUB_REPOSITORY;
+
+export default defineConfig({
+  title: 'Treering',
+  description: 'An embedded MVCC database in TypeScript, with snapshots and history',
+  base,
+  srcExclude: ['figures/**'],
+  head: [['link', { rel: 'icon', type: 'image/svg+xml', href: `${base}logo.svg` }]],
+  markdown: {
+    languageAlias: { mjs: 'javascript' },
+    config: (markdown) => markdown.use(images, docs),
+  },
+  themeConfig: {
+    logo: '/logo.svg',
+    nav: [
+      { text: 'Guide', link: '/guide/quick-start', activeMatch: '^/(guide|examples)/' },
+      { text: 'Internals', link: '/internals/overview', activeMatch: '^/internals/' },
+      { text: 'API', link: '/api/', activeMatch: '^/api/' },
+      { text: 'Benchmarks', link: '/benchmarks' },
+      { text: 'Playground', link: '/playground' },
+    ],
+    sidebar: { '/api/': apiSidebar(docs), '/': manualSidebar(docs) },
+    search: { provider: 'local' },
+    socialLinks: repository ? [{ icon: 'github', link: `https://github.com/${repository}` }] : [],
+    footer: { message: 'Licensed under Apache-2.0.' },
+  },
+  vite: {
+    resolve: {
+      alias: [
+        { find: /^treering$/, replacement: browserBuild('index') },
+        { find: /^treering\/store$/, replacement: browserBuild('store') },
+      ],
+    },
+    // The search index is one large chunk, loaded only when search opens.
+    build: { target: 'es2022', chunkSizeWarningLimit: 1000 },
+  },
+});

@@ -1,0 +1,133 @@
+// Uses the built site as a visitor would, in headless Chromium.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { open } from 'treering';
+import { withBrowser } from './browser.mjs';
+
+const press = (page, name) => page.getByRole('button', { name }).click();
+const next = (page) => press(page, /^Next/);
+const count = (page, selector) => page.locator(`.playground ${selector}`).count();
+const texts = async (page, selector) =>
+  (await page.locator(`.playground ${selector}`).allTextContents()).map((text) => text.trim());
+const keys = (page) => texts(page, '.key');
+
+async function insert(page, key) {
+  await page.getByLabel('Key', { exact: true }).fill(key);
+  await page.keyboard.press('Enter');
+}
+
+const CHECKS = {
+  async 'a commit copies one path, and history shows the tree before it'(page) {
+    const before = await keys(page);
+    await next(page);
+    assert.deepEqual(await keys(page), [...before, 'willow']);
+    assert.equal(await count(page, '.node.copied'), 2);
+    assert.ok((await count(page, '.node.shared')) >= 3);
+    await page.getByLabel('History').press('ArrowLeft');
+    assert.deepEqual(await keys(page), before);
+  },
+
+  async 'nodes split and merge'(page) {
+    await press(page, 'Split and merge');
+    for (const nodes of [1, 3, 1]) {
+      assert.equal(await count(page, '.node'), nodes);
+      await next(page);
+    }
+    assert.ok((await count(page, '.node.branch')) >= 3);
+  },
+
+  async 'pages wait for a pin, and for one commit after its release'(page) {
+    await press(page, 'Pin and release');
+    await next(page);
+    const read = await texts(page, '.pin p');
+    await next(page);
+    const held = await texts(page, '.pages .pinned');
+    assert.ok(held.length >= 2);
+    await next(page);
+    assert.deepEqual(await texts(page, '.pages .pinned'), held);
+    assert.deepEqual(await texts(page, '.pin p'), read);
+
+    const heldAnd = async (state) =>
+      (await texts(page, `.pages .${state}`)).filter((number) => held.includes(number));
+    await next(page);
+    assert.deepEqual(await heldAnd('waiting'), held);
+    await next(page);
+    assert.deepEqual(await heldAnd('waiting'), []);
+    assert.notDeepEqual(await heldAnd('free'), []);
+  },
+
+  async 'an H-tree grows a directory'(page) {
+    await press(page, /^H-tree/);
+    assert.equal(await count(page, '.directory'), 0);
+    for (let step = 0; step < 3; step++) await next(page);
+    assert.equal(await count(page, '.directory'), 1);
+    assert.equal(await count(page, '.key'), 17);
+  },
+
+  async 'edits wait for a commit, and roll back'(page) {
+    await press(page, 'Empty B-tree');
+    await page.getByLabel('Commit each edit').uncheck();
+    await insert(page, 'lost');
+    await press(page, 'Roll back');
+    await insert(page, 'kept');
+    assert.deepEqual(await keys(page), []);
+    await press(page, 'Commit');
+    assert.deepEqual(await keys(page), ['kept']);
+    await insert(page, 'long'.repeat(20));
+    assert.match(await page.getByRole('alert').textContent(), /up to 40 characters/);
+  },
+
+  async 'markup stays text'(page) {
+    await press(page, 'Empty B-tree');
+    const markup = ['</text><b>bold</b>', '<img src=x onerror=alert(1)>', '{{ 1 + 1 }}&amp;'];
+    for (const key of markup) await insert(page, key);
+    await press(page, /^Pin revision/);
+    await page.getByLabel('Key', { exact: true }).fill('<b>absent</b>');
+    await press(page, /^Delete/);
+    assert.deepEqual(await keys(page), markup);
+    assert.deepEqual(await texts(page, '.pin p'), [`Reads now: ${markup.join(', ')}`]);
+    assert.match(await page.getByRole('alert').textContent(), /<b>absent<\/b>/);
+    assert.equal(await count(page, ':is(b, img)'), 0);
+  },
+
+  async 'Node opens the bytes that the browser saved'(page) {
+    await insert(page, 'érable 🍁');
+    const [download] = await Promise.all([page.waitForEvent('download'), press(page, /^Save/)]);
+    const db = open(fs.readFileSync(await download.path()));
+    assert.deepEqual(db.check().problems, []);
+    assert.deepEqual([...db.tree('words').keys()], await keys(page));
+    assert.ok(db.tree('words').has('érable 🍁'));
+    db.close();
+  },
+
+  async 'a wide tree does not widen a narrow page'(page) {
+    await page.setViewportSize({ width: 360, height: 740 });
+    await press(page, 'Insert five');
+    assert.ok(await page.locator('html').evaluate((html) => html.scrollWidth <= html.clientWidth));
+  },
+
+  async 'search finds a guide'(page) {
+    await press(page, 'Search');
+    await page.getByPlaceholder('Search').fill('keeping revisions');
+    await page.locator('.VPLocalSearchBox a[href*="guide/history"]').first().waitFor();
+  },
+};
+
+export function checkPlayground(site, base) {
+  return withBrowser(site, base, async (browser, url) => {
+    const problems = [];
+    const page = await browser.newPage();
+    page.on('pageerror', (error) => problems.push(`The page threw: ${error.stack}`));
+    page.on('dialog', (dialog) => {
+      problems.push(`The page opened a dialog: ${dialog.message()}`);
+      return dialog.dismiss();
+    });
+    for (const [name, check] of Object.entries(CHECKS)) {
+      await page.setViewportSize({ width: 1280, height: 1000 });
+      await page.goto(`${url}playground.html`);
+      await page.locator('.playground .node').first().waitFor();
+      await check(page).catch((error) => problems.push(`${name}: ${error.stack}`));
+    }
+    return { summary: `${Object.keys(CHECKS).length} uses of the site in Chromium`, problems };
+  });
+}
