@@ -40,7 +40,7 @@ describe.each(CASES)(`a closed $what file of $pageBytes-byte pages (seed ${testS
 
   it('has a flip in any page of any record found and named', () => {
     const { records, reader } = new Forgery(image, key);
-    const overhead = reader.cipher?.overheadBytes ?? 0;
+    const overhead = reader.envelopeBytes + (reader.cipher?.overheadBytes ?? 0);
     for (const { pages, bytes, collection } of records) {
       for (const [index, page] of pages.entries()) {
         const usedBytes = 12 + bytes.length + overhead - index * (pageBytes - 8);

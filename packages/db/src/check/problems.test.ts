@@ -274,7 +274,7 @@ describe('history', () => {
 
   it('a revision whose catalog has no page', () => {
     file.editNode(tree(), ({ entries }) => writeUint48(entries[0].payload, 24, 0));
-    expect(check().problems).toEqual([at('history', tree(), /has no page/)]);
+    expect(check().problems).toEqual([at('history', tree(), /has no address/)]);
   });
 
   it('a revision from the future', () => {

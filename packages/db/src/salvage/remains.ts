@@ -31,12 +31,15 @@ export function childrenInRemains(nodes: NodeStore, branch: Root): Root[] | unde
   return byLayout(bytes, branch) ?? bySearch(nodes, bytes, branch);
 }
 
-function uncheckedBytes({ device, pageBytes }: RecordReader, address: Address): Uint8Array {
+function uncheckedBytes(records: RecordReader, address: Address): Uint8Array {
+  const { device, pageBytes, envelopeBytes } = records;
   const out = new ByteWriter();
   const page = new Uint8Array(pageBytes);
   for (let at = 0; at < Math.max(address.runPages, 1) && out.length < MAX_NODE_BYTES; at++) {
     const bytesRead = device.read(page.fill(0), address.offset + at * pageBytes);
-    out.append(page.subarray(at === 0 ? FIRST_HEADER_BYTES : NEXT_BYTES, bytesRead));
+    out.append(
+      page.subarray(at === 0 ? FIRST_HEADER_BYTES + envelopeBytes : NEXT_BYTES, bytesRead),
+    );
   }
   return out.copy();
 }

@@ -23,7 +23,8 @@ function headers(isEncrypted: boolean): fc.Arbitrary<Header> {
     checksum: uint(32),
     tag: isEncrypted ? fc.uint8Array({ minLength: 16, maxLength: 16 }) : fc.constant(undefined),
   });
-  const root = fc.option(fc.record({ address, count: uint(48) }), { nil: undefined });
+  const count = uint(48).filter((entries) => entries > 0);
+  const root = fc.option(fc.record({ address, count }), { nil: undefined });
   return fc.record({
     sequence: uint(48, 2 ** 40),
     syncedSequence: uint(40),
@@ -107,4 +108,22 @@ it('knows every start of a first header, and no later header or other text', () 
   const later = encodeHeader({ ...newHeader(4096, 0), sequence: 1 }, undefined);
   expect(isUnfinishedFirstHeader(later)).toBe(false);
   expect(isUnfinishedFirstHeader(new Uint8Array(HEADER_BYTES).fill(65, 0, 3))).toBe(false);
+});
+
+test('a reference with only a count, or only an address, makes a slot damaged', () => {
+  const header = newHeader(4096, 0);
+  const address = {
+    offset: 8192,
+    birth: 0,
+    runPages: 1,
+    hasLinks: false,
+    checksum: 1,
+    tag: undefined,
+  };
+  for (const catalog of [
+    { address, count: 0 },
+    { address: { ...address, offset: 0 }, count: 1 },
+  ]) {
+    expect(decodeHeader(encodeHeader({ ...header, catalog }, undefined))).toBe('damaged');
+  }
 });

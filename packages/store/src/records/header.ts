@@ -11,6 +11,7 @@ import {
   ByteReader,
   ByteWriter,
   equalBytes,
+  hasCode,
   readUint16,
   readUint32,
   readUint48,
@@ -130,7 +131,15 @@ export function decodeHeader(bytes: Uint8Array): Header | BadSlot {
   if (platform.crc32(bytes.subarray(0, CHECKSUM_AT), 0) !== storedChecksum(bytes)) return 'damaged';
   const features = readUint16(bytes, FEATURES_AT);
   if (storedVersion(bytes) > FORMAT_VERSION || (features & ~KNOWN_FEATURES) !== 0) return 'newer';
+  try {
+    return decodeFields(bytes, features);
+  } catch (error) {
+    if (hasCode(error, 'CORRUPT')) return 'damaged';
+    throw error;
+  }
+}
 
+function decodeFields(bytes: Uint8Array, features: number): Header | 'damaged' {
   const isEncrypted = (features & FEATURE_ENCRYPTED) !== 0;
   const addressBytes = ADDRESS_BYTES + (isEncrypted ? TAG_BYTES : 0);
   const input = new ByteReader(bytes.subarray(SEQUENCE_AT), 'a header');

@@ -61,7 +61,7 @@ describe.each([
     const { device, records, address, pages } = store(sizeBytes, (index) => 20 + index * step);
     const image = device.toBytes();
     const start = Math.min(...pages) * 512;
-    for (let at = start; at < start + 1024; at += at % 512 < 16 ? 1 : 31) {
+    for (let at = start; at < start + 1024; at += at % 512 < 48 ? 1 : 31) {
       device.write(Uint8Array.of(image[at] ^ (1 << (at % 8))), at);
       expect(() => records.read(address)).toThrow(CORRUPT);
       device.write(image.subarray(at, at + 1), at);

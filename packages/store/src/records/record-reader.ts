@@ -8,19 +8,23 @@ import {
   type TreeringError,
 } from '@treering/core';
 import type { Device } from '../devices/device';
-import { platform } from '../platform';
 import { type Cipher, TAG_BYTES } from '../platform/platform';
 import { type Extent, extentsOf, HEADER_AREA_BYTES } from './geometry';
 import {
   associatedData,
   capacityOf,
-  checksumSeed,
+  checksumOf,
   END_OF_CHAIN,
+  ENVELOPE_BYTES,
   FIRST_HEADER_BYTES,
+  hasEnvelope,
+  mixIntoSeed,
   NEXT_BYTES,
   pagesFor,
   readNext,
   SIZE_AT,
+  startSeed,
+  storedKind,
 } from './page-io';
 
 /** The most that one system call reads or writes, and the size of a large value's chunks. */
@@ -35,7 +39,9 @@ export class RecordReader {
   readonly pageBytes: number;
   readonly cipher: Cipher | undefined;
   readonly addressBytes: number;
+  readonly envelopeBytes: number;
   recordsRead: number = 0;
+  readonly #overheadBytes: number;
   readonly #onePage: Uint8Array;
   #manyPages: Uint8Array = NO_BYTES;
   readonly #joined: ByteWriter = new ByteWriter();
@@ -45,16 +51,18 @@ export class RecordReader {
     this.pageBytes = pageBytes;
     this.cipher = cipher;
     this.addressBytes = ADDRESS_BYTES + (cipher ? TAG_BYTES : 0);
+    this.envelopeBytes = ENVELOPE_BYTES + (cipher ? TAG_BYTES : 0);
+    this.#overheadBytes = this.envelopeBytes + (cipher?.overheadBytes ?? 0);
     this.#onePage = new Uint8Array(pageBytes);
   }
 
   /** The most that a record of this many pages holds. */
   capacity(pageCount: number): number {
-    return capacityOf(pageCount, this.pageBytes) - (this.cipher?.overheadBytes ?? 0);
+    return capacityOf(pageCount, this.pageBytes) - this.#overheadBytes;
   }
 
   pagesFor(sizeBytes: number): number {
-    return pagesFor(sizeBytes + (this.cipher?.overheadBytes ?? 0), this.pageBytes);
+    return pagesFor(sizeBytes + this.#overheadBytes, this.pageBytes);
   }
 
   pageOf(address: Address): number {
@@ -88,7 +96,7 @@ export class RecordReader {
   }
 
   #readChain(address: Address, visit: PageVisitor | undefined): Uint8Array {
-    const { pageBytes } = this;
+    const { pageBytes, envelopeBytes } = this;
     let offset = address.offset;
     let window = this.#fetch(address, offset, address.runPages);
     let at = 0;
@@ -96,22 +104,28 @@ export class RecordReader {
     const pageCount = pagesFor(remaining, pageBytes);
     const isPlausible =
       address.runPages > 0 ? address.runPages === pageCount : remaining <= this.#largestRecord();
-    if (!isPlausible) throw this.damage(address, `a record cannot be ${remaining} bytes long here`);
+    if (!isPlausible || remaining < envelopeBytes) {
+      throw this.damage(address, `a record cannot be ${remaining} bytes long here`);
+    }
+    remaining -= envelopeBytes;
 
     const joined = this.#joined.reset();
-    let checksum = checksumSeed(this.pageOf(address), address.birth);
+    const isExpected = hasEnvelope(window, address);
+    let seed = startSeed(address.birth, storedKind(window));
     // The size bounds the loop, so a chain that circles ends too.
     for (let index = 0; ; index++) {
-      const start = at + (index === 0 ? FIRST_HEADER_BYTES : NEXT_BYTES);
+      const start = at + (index === 0 ? FIRST_HEADER_BYTES + envelopeBytes : NEXT_BYTES);
       const end = Math.min(start + remaining, at + pageBytes);
       const next = readNext(window, at);
-      checksum = platform.crc32(window.subarray(at, end), checksum);
+      seed = mixIntoSeed(seed, offset / pageBytes);
       visit?.(offset / pageBytes, window.subarray(at, at + pageBytes));
       if (index === pageCount - 1) {
-        if (checksum !== address.checksum || next !== END_OF_CHAIN) {
+        const stored =
+          index === 0 ? window.subarray(start, end) : joined.append(window, start, end).view();
+        if (!isExpected || next !== END_OF_CHAIN || checksumOf(stored, seed) !== address.checksum) {
           throw this.damage(address, 'its checksum does not match');
         }
-        return index === 0 ? window.subarray(start, end) : joined.append(window, start, end).view();
+        return stored;
       }
       joined.append(window, start, end);
       remaining -= end - start;

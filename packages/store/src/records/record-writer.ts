@@ -1,14 +1,18 @@
 import { type Address, copyBytes, MAX_RUN_PAGES, writeUint32 } from '@treering/core';
 import type { Device } from '../devices/device';
-import { platform } from '../platform';
 import type { Cipher } from '../platform/platform';
 import {
   associatedData,
-  checksumSeed,
+  checksumOf,
   END_OF_CHAIN,
   FIRST_HEADER_BYTES,
+  mixIntoSeed,
   NEXT_BYTES,
+  RECORD_KIND,
+  type RecordKind,
   SIZE_AT,
+  startSeed,
+  writeEnvelope,
   writeNext,
 } from './page-io';
 import { type RecordReader, TRANSFER_BYTES } from './record-reader';
@@ -17,41 +21,57 @@ import { type RecordReader, TRANSFER_BYTES } from './record-reader';
 export class RecordWriter {
   readonly #device: Device;
   readonly #pageBytes: number;
+  readonly #envelopeBytes: number;
   readonly #cipher: Cipher | undefined;
   readonly #run: Uint8Array = new Uint8Array(TRANSFER_BYTES);
   #runOffset: number = 0;
   #runBytes: number = 0;
 
-  constructor({ device, pageBytes, cipher }: RecordReader) {
+  constructor({ device, pageBytes, envelopeBytes, cipher }: RecordReader) {
     this.#device = device;
     this.#pageBytes = pageBytes;
+    this.#envelopeBytes = envelopeBytes;
     this.#cipher = cipher;
   }
 
   /** `pages` must be as many as the record needs. It cannot be read until after `flush`. */
-  write(record: Uint8Array, pages: readonly number[], birth: number, hasLinks: boolean): Address {
+  write(
+    record: Uint8Array,
+    pages: readonly number[],
+    birth: number,
+    hasLinks: boolean,
+    kind: RecordKind = RECORD_KIND.other,
+  ): Address {
     const pageBytes = this.#pageBytes;
     const run = this.#run;
     const offset = pages[0] * pageBytes;
     const encrypted = this.#cipher?.seal(record, associatedData(offset, birth));
     const stored = encrypted?.sealed ?? record;
 
-    let checksum = checksumSeed(pages[0], birth);
+    let seed = startSeed(birth, kind);
     let isOneRun = pages.length <= MAX_RUN_PAGES;
-    for (let index = 0, written = 0; index < pages.length; index++) {
-      const at = this.#placeFor(pages[index] * pageBytes);
-      const start = at + (index === 0 ? FIRST_HEADER_BYTES : NEXT_BYTES);
-      const end = Math.min(start + stored.length - written, at + pageBytes);
-      writeNext(run, at, index + 1 < pages.length ? pages[index + 1] * pageBytes : END_OF_CHAIN);
-      if (index === 0) writeUint32(run, at + SIZE_AT, stored.length);
-      copyBytes(stored, written, (written += end - start), run, start);
-      // The buffer still holds earlier records, which must not leak into this page.
-      run.fill(0, end, at + pageBytes);
-      checksum = platform.crc32(run.subarray(at, end), checksum);
+    for (let index = 0; index < pages.length; index++) {
+      seed = mixIntoSeed(seed, pages[index]);
       isOneRun &&= pages[index] === pages[0] + index;
     }
     const runPages = isOneRun ? pages.length : 0;
-    return { offset, birth, runPages, hasLinks, checksum, tag: encrypted?.tag };
+    const checksum = checksumOf(stored, seed);
+    const address = { offset, birth, runPages, hasLinks, checksum, tag: encrypted?.tag };
+
+    for (let index = 0, written = 0; index < pages.length; index++) {
+      const at = this.#placeFor(pages[index] * pageBytes);
+      const start = at + (index === 0 ? FIRST_HEADER_BYTES + this.#envelopeBytes : NEXT_BYTES);
+      const end = Math.min(start + stored.length - written, at + pageBytes);
+      writeNext(run, at, index + 1 < pages.length ? pages[index + 1] * pageBytes : END_OF_CHAIN);
+      if (index === 0) {
+        writeUint32(run, at + SIZE_AT, this.#envelopeBytes + stored.length);
+        writeEnvelope(run, at, address, kind);
+      }
+      copyBytes(stored, written, (written += end - start), run, start);
+      // The buffer still holds earlier records, which must not leak into this page.
+      run.fill(0, end, at + pageBytes);
+    }
+    return address;
   }
 
   /** Writes a whole page exactly as given. */

@@ -2,6 +2,7 @@ import {
   type Address,
   type ByteReader,
   type ByteWriter,
+  corrupt,
   readAddress,
   type Tree,
   writeAddress,
@@ -51,5 +52,10 @@ export function appendRoot(
 export function takeRoot(input: ByteReader, addressBytes: number): Root | undefined {
   const count = input.uint48();
   const address = takeAddress(input, addressBytes);
+  if ((address === undefined) !== (count === 0)) {
+    throw corrupt(
+      `a reference to a tree counts ${count} entries but has ${address ? 'an' : 'no'} address`,
+    );
+  }
   return address && { address, count };
 }

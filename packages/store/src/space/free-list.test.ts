@@ -82,9 +82,11 @@ it('reads back after any commits, afresh or from an earlier list with changes of
 
 it('holds a list that fills its pages exactly, one extent more, and one fewer', () => {
   const sizes = new Set<number>();
-  for (const around of [239, 491]) {
+  for (const around of [232, 484]) {
     for (let count = around - 3; count <= around + 3; count++) {
       const space = new Space().fragment(count);
+      // An extent after a long gap takes three bytes, which makes the size odd, as a capacity is.
+      space.list.pages.take(FIRST_PAGE + count * 2 + 200);
       sizes.add(space.records.read(space.commit().freeListLast!).length);
       space.expectStored();
     }
