@@ -13,6 +13,7 @@ export function dealWith(mishap: Mishap, world: World, random: Random): void {
   world.saboteur.reset();
   if (mishap === 'crash') return crashAndRecover(world, random);
   world.tally[`${mishap}s`]++;
+  world.hasSyncFailed ||= mishap === 'syncError';
   if (world.isOpen && mishap === 'readError') return carryOn(world, random);
   if (world.isOpen) requireFailStop(world);
 
@@ -41,6 +42,7 @@ export function crashAndRecover(world: World, random: Random): void {
 function reopen(world: World, wreck: Wreck, random: Random): void {
   world.abandon();
   world.timeline.markDurable(wreck.recover((): Database => world.open(random)));
+  world.hasSyncFailed ||= wreck.hasSyncFailed;
   // Recovery must have written again whatever it needs of the pages that a failed sync left.
   world.disk.evict();
 }

@@ -10,6 +10,7 @@ import type { Outcomes } from './timeline';
 
 /** A file whose handles are all gone, and what may be in it. */
 export class Wreck {
+  hasSyncFailed: boolean = false;
   readonly #disk: SimulatedDisk;
   readonly #options: OpenOptions;
   readonly #random: Random;
@@ -54,6 +55,7 @@ export class Wreck {
     const [disk, random] = [this.#disk, this.#random];
     const kind = random.pick(['write', 'sync'] as const);
     const code = random.chance(0.8) ? CRASH_CODE : 'EIO';
+    this.hasSyncFailed ||= kind === 'sync' && code !== CRASH_CODE;
     disk.failAt(random.between(1, kind === 'write' ? 5 : 3), kind, code);
     try {
       const db = this.#open(false);

@@ -33,6 +33,8 @@ export class World implements Site {
   /** False from the start of closing to the end of opening. */
   isOpen: boolean = false;
   isRelaxed: boolean = false;
+  /** If so, a clean mark that a handle saw may have been only in the cache. */
+  hasSyncFailed: boolean = false;
 
   constructor(seed: number, tally: Tally) {
     const random = new Random(seed);

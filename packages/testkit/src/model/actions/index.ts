@@ -22,11 +22,12 @@ export const API_ACTIONS: Actions = {
   ...LIFECYCLE_ACTIONS,
 };
 
-export const FAULT_ACTIONS: Actions = {
-  setTrap: [14, (world: World, random: Random): void => world.saboteur.arm(random)],
-  crashNow: [
-    2,
-    (world: World, random: Random): void =>
-      world.saboteur.spare((): void => crashAndRecover(world, random)),
-  ],
-};
+function setTrap(world: World, random: Random): void {
+  world.saboteur.arm(random);
+}
+
+function crashNow(world: World, random: Random): void {
+  world.saboteur.spare((): void => crashAndRecover(world, random));
+}
+
+export const FAULT_ACTIONS: Actions = { setTrap: [14, setTrap], crashNow: [2, crashNow] };

@@ -11,7 +11,7 @@ export function reopen(world: World, random: Random): void {
   world.close(random);
   const db = world.open(random, random.pick(KEEP_CHOICES));
   world.acknowledge(db);
-  expectSame(db.recovery, undefined, 'the recovery after a clean close');
+  if (!world.hasSyncFailed) expectSame(db.recovery, undefined, 'the recovery after a clean close');
 }
 
 function flush(world: World): void {
