@@ -21,6 +21,7 @@ import {
   linkPayload,
 } from '../records/large-values';
 import type { NodeStore } from '../records/node-store';
+import { RECORD_KIND, type RecordKind } from '../records/page-io';
 import type { RecordWriter } from '../records/record-writer';
 import type { Replaced } from '../space/commit-record';
 import type { FreeList } from '../space/free-list';
@@ -171,7 +172,7 @@ export class PageDraft implements BulkDraft {
   writeRecord(bytes: Uint8Array, hasLinks: boolean): Address {
     const { nodes, out, freeList } = this.#context;
     freeList.allocator.plan(nodes.records.pagesFor(bytes.length));
-    const address = this.#write(bytes, hasLinks, this.#top);
+    const address = this.#write(bytes, hasLinks, RECORD_KIND.other, this.#top);
     out.flush();
     return address;
   }
@@ -275,15 +276,16 @@ export class PageDraft implements BulkDraft {
     for (let index = 0; index < node.count && !hasLinks; index++) hasLinks = node.isExternal(index);
     // A node outlives the savepoints opened after it was made, and so must its pages.
     const layer = this.#layers.findLast(({ epoch }: Layer) => epoch <= node.epoch) ?? this.#top;
-    node.address = this.#write(bytes, hasLinks, layer);
+    const kind = this.#isBookkeeping ? RECORD_KIND.bookkeepingNode : RECORD_KIND.node;
+    node.address = this.#write(bytes, hasLinks, kind, layer);
     nodes.cache.put(nodes.records.pageOf(node.address), node);
   }
 
-  #write(bytes: Uint8Array, hasLinks: boolean, layer: Layer): Address {
+  #write(bytes: Uint8Array, hasLinks: boolean, kind: RecordKind, layer: Layer): Address {
     const { nodes, out, freeList } = this.#context;
     const pages = freeList.allocator.take(nodes.records.pagesFor(bytes.length));
     for (const page of pages) layer.written.add(page);
-    return out.write(bytes, pages, this.revision, hasLinks);
+    return out.write(bytes, pages, this.revision, hasLinks, kind);
   }
 }
 
