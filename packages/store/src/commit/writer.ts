@@ -124,6 +124,8 @@ export class Writer {
     }
     try {
       this.#bookkeeping = undefined;
+      // After a failed early write, the trees may link to pages that were never stored.
+      this.#context.device.requireHealthy();
       // Which slot is safe to write is not known while a sync is in flight, so overtake it.
       if (this.#syncsInFlight > 0) headers.sync();
       const header = bookkeeping.store(transaction, headers.synced.sequence);
