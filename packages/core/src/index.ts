@@ -1,5 +1,4 @@
 export * from './arguments';
-export * from './arguments';
 export * from './byte-reader';
 export * from './byte-writer';
 export * from './bytes';

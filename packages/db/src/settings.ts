@@ -1,4 +1,11 @@
-import { invalid, renderValue } from '@treering/core';
+import {
+  invalid,
+  optionalBoolean,
+  optionalChoice,
+  optionalCount,
+  renderValue,
+  requireKnownOptions,
+} from '@treering/core';
 import {
   DEFAULT_PAGE_BYTES,
   isPageSize,
@@ -7,7 +14,6 @@ import {
   type Secret,
 } from '@treering/store';
 import type { OpenOptions } from './api/options';
-import { optionalBoolean, optionalChoice, optionalCount, requireKnownOptions } from './arguments';
 
 const DEFAULT_CACHE_BYTES = 256 * 1024 * 1024;
 const DEFAULT_TURN_TIMEOUT_MS = 30_000;

@@ -1,15 +1,17 @@
 import {
   builtInCodec,
   type Codec,
+  codecs,
   type Coder,
   coderFor,
-  codecs,
+  optionalBoolean,
   renderValue,
+  requireKnownOptions,
   TreeringError,
 } from '@treering/core';
 import type { Catalog, CollectionKind, CollectionSpec, StoreTransaction } from '@treering/store';
 import type { CollectionOptions } from '../api/collection';
-import { optionalBoolean, requireKnownOptions, requireName } from '../arguments';
+import { requireName } from '../arguments';
 import { type Scope, WHOLE_CATALOG } from '../scopes/scope';
 
 /** What a kind of collection takes and stores. */

@@ -1,15 +1,16 @@
 import {
+  encodeRange,
   invalid,
   type KeyRange,
   type Node,
   renderValue,
+  requireKnownOptions,
   TreeCursor,
   WHOLE_RANGE,
 } from '@treering/core';
 import type { CollectionSpec, StoredCollection, StoreTransaction } from '@treering/store';
 import type { Entry, Scan } from '../api/collection';
 import type { Deque, DequeOptions, DequeRange, WaitOptions } from '../api/deque';
-import { requireKnownOptions } from '../arguments';
 import { Connection } from '../scopes/connection';
 import type { Scope } from '../scopes/scope';
 import { Task } from '../upkeep/task';
@@ -17,7 +18,6 @@ import { editAll } from './batch';
 import { declare, type KindRules } from './declare';
 import { BACK, capacityOf, DequeBinding, type End, FRONT } from './deque-binding';
 import { Handle } from './handle';
-import { encodeRange } from './range';
 import { waitInLine, type Wish } from './waiting-line';
 
 const DEQUE: KindRules = { kind: 'deque', optionNames: ['value', 'compress', 'capacity'] };

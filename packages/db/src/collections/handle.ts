@@ -1,8 +1,7 @@
-import { invalid, type KeyRange, renderValue, WHOLE_RANGE } from '@treering/core';
+import { invalid, type KeyRange, renderValue, requireFunction, WHOLE_RANGE } from '@treering/core';
 import type { CollectionKind, StoredCollection, StoreTransaction } from '@treering/store';
 import type { Change, Scan } from '../api/collection';
 import type { Snapshot, Transaction } from '../api/database';
-import { requireFunction } from '../arguments';
 import { diffCollection } from '../history/diff';
 import { scopeOf } from '../scopes/owner';
 import type { Scope } from '../scopes/scope';

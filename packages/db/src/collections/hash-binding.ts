@@ -5,6 +5,7 @@ import {
   type Payload,
   readUint32,
   renderValue,
+  requireKnownOptions,
 } from '@treering/core';
 import {
   beginKey,
@@ -21,7 +22,6 @@ import {
   type StoreTransaction,
 } from '@treering/store';
 import type { HashMapOptions } from '../api/hashed';
-import { requireKnownOptions } from '../arguments';
 import type { Scope } from '../scopes/scope';
 import { Binding } from './binding';
 import { type Declaration, declare, type KindRules } from './declare';

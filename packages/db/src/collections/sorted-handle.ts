@@ -127,5 +127,3 @@ export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K,
     );
   }
 }
-
-export { required };

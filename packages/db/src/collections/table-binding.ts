@@ -2,17 +2,19 @@ import {
   type Bound,
   type ByteSpan,
   ByteWriter,
+  encodeRange,
   invalid,
   type KeyRange,
   type Node,
+  RANGE_NAMES,
   renderValue,
+  requireKnownOptions,
   tooLarge,
   WHOLE_RANGE,
 } from '@treering/core';
 import type { StoredCollection } from '@treering/store';
 import type { Range } from '../api/collection';
 import type { TableRange } from '../api/table';
-import { requireKnownOptions } from '../arguments';
 import type { Scope } from '../scopes/scope';
 import { Binding, MAX_KEY_BYTES } from './binding';
 import type { Declaration } from './declare';
@@ -27,7 +29,6 @@ import {
   type Side,
   valueStart,
 } from './pair';
-import { encodeRange, RANGE_NAMES } from './range';
 
 /** Turns a table's pairs, and its ranges of keys and of values, into keys of one tree. */
 export class TableBinding<K, V> extends Binding<K, V> {

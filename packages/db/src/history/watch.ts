@@ -1,7 +1,6 @@
-import { renderValue } from '@treering/core';
+import { renderValue, requireFunction } from '@treering/core';
 import { type Pin, platform, type RevisionRoot } from '@treering/store';
 import type { CommitListener, Watcher } from '../api/history';
-import { requireFunction } from '../arguments';
 import { Closable } from '../dispose';
 import type { Connection, ConnectionEvent } from '../scopes/connection';
 import { PinnedSnapshot } from '../snapshot';

@@ -1,6 +1,5 @@
-import { invalid } from '@treering/core';
+import { invalid, isPromiseLike } from '@treering/core';
 import { lockedError, platform, type StoreTransaction, type Writer } from '@treering/store';
-import { isPromiseLike } from '../arguments';
 import type { Connection, ConnectionEvent } from './connection';
 import type { TransactionScope } from './transaction-scope';
 

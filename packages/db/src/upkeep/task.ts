@@ -1,6 +1,5 @@
-import { invalid, renderValue } from '@treering/core';
+import { invalid, renderValue, requireFunction, requireKnownOptions } from '@treering/core';
 import type { Progress, TaskOptions } from '../api/collection';
-import { requireFunction, requireKnownOptions } from '../arguments';
 
 /** How long work goes on before it lets the event loop run. */
 const SLICE_MS = 10;

@@ -1,1 +1,0 @@
-export { encodeRange, RANGE_NAMES } from '@treering/core';
