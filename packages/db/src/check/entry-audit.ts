@@ -10,7 +10,7 @@ import {
 import { HASH_BYTES } from '@treering/htree';
 import type { CollectionHeader, CollectionKind } from '@treering/store';
 import { inflateStored, STORED_PLAIN } from '../collections/compression';
-import { AT_VALUE, boundBeside, keyOfPair, valueStart } from '../collections/pair';
+import { AT_VALUE, boundBeside, keyOfPair, valueStart } from '../collections/table/pair';
 import { type LeafEntry, MAX_DECODED_BYTES } from './tree-audit';
 
 export function isHashed(kind: CollectionKind): boolean {

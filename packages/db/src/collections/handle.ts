@@ -6,7 +6,7 @@ import { diffCollection } from '../history/diff';
 import { scopeOf } from '../scopes/owner';
 import type { Scope } from '../scopes/scope';
 import type { Binding, Projection } from './binding';
-import { describeCollection, dumpCollection } from './display';
+import { describeCollection, dumpCollection } from './display/display';
 import { RangeScan } from './scan';
 
 /** What all collections share: a binding, which says how, in a scope, which says where. */

@@ -9,7 +9,7 @@ import { declare, type KindRules } from './declare';
 import { LeafText } from './leaf-text';
 import * as calls from './map-calls';
 import { SortedHandle } from './sorted-handle';
-import { type ByteSource, readValueStream, writeValueStream } from './streams';
+import { type ByteSource, readValueStream, writeValueStream } from './streams/streams';
 
 const TREE: KindRules = { kind: 'tree', optionNames: ['key', 'value', 'compress'] };
 

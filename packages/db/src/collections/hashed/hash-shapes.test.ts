@@ -3,7 +3,7 @@ import { auditHashNode, isDirectory, murmurHash3 } from '@treering/htree';
 import { NO_PEERS } from '@treering/store';
 import { keyWithHash, Random, SimulatedDisk, testSeed } from '@treering/testkit';
 import fc from 'fast-check';
-import { codecs, openOn, scopeOf } from '..';
+import { codecs, openOn, scopeOf } from '../..';
 
 const SEED = 7;
 const hex = (bytes) => Buffer.from(bytes).toString('hex');

@@ -1,6 +1,6 @@
-import type { Connection } from '../scopes/connection';
-import type { Scope } from '../scopes/scope';
-import type { TransactionScope } from '../scopes/transaction-scope';
+import type { Connection } from '../../scopes/connection';
+import type { Scope } from '../../scopes/scope';
+import type { TransactionScope } from '../../scopes/transaction-scope';
 
 /** How often to look for the commits of other threads and processes. */
 const POLL_MS = 10;

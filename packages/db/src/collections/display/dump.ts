@@ -1,7 +1,7 @@
 import { FIRST_DIRECTORY_LEVEL, type Node } from '@treering/core';
 import type { StoredCollection } from '@treering/store';
-import type { Scope } from '../scopes/scope';
-import type { Binding } from './binding';
+import type { Scope } from '../../scopes/scope';
+import type { Binding } from '../binding';
 import { collectionUnits, counted, headline, renderEntry } from './render-entry';
 
 /** However large the collection, no more nodes than this are read and drawn. */

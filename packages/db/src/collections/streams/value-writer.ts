@@ -5,15 +5,15 @@ import {
   type StoredCollection,
   type StoreTransaction,
 } from '@treering/store';
-import { type Scope, WHOLE_CATALOG } from '../scopes/scope';
-import type { Binding } from './binding';
+import { type Scope, WHOLE_CATALOG } from '../../scopes/scope';
+import type { Binding } from '../binding';
 import {
   appendBlock,
   BLOCK_BYTES,
   deflateIfSmaller,
   STORED_IN_BLOCKS,
   STORED_PLAIN,
-} from './compression';
+} from '../compression';
 
 /** Writes a value chunk by chunk in a transaction. Nothing links to the chunks until `finish`. */
 export class ValueWriter<K, V> {

@@ -13,12 +13,12 @@ import {
   WHOLE_RANGE,
 } from '@treering/core';
 import type { StoredCollection } from '@treering/store';
-import type { Range } from '../api/collection';
-import type { TableRange } from '../api/table';
-import type { Scope } from '../scopes/scope';
-import { Binding, MAX_KEY_BYTES } from './binding';
-import type { Declaration } from './declare';
-import { NO_VALUE } from './keys-only';
+import type { Range } from '../../api/collection';
+import type { TableRange } from '../../api/table';
+import type { Scope } from '../../scopes/scope';
+import { Binding, MAX_KEY_BYTES } from '../binding';
+import type { Declaration } from '../declare';
+import { NO_VALUE } from '../keys-only';
 import {
   AFTER_VALUES,
   appendKeyPart,

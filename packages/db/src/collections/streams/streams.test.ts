@@ -2,9 +2,9 @@ import fs from 'node:fs';
 import { PassThrough, Readable } from 'node:stream';
 import { chunkBytes } from '@treering/store';
 import { Random, SimulatedDisk, tempPath, testSeed } from '@treering/testkit';
-import { codecs, type Database, open, scopeOf } from '..';
-import { expectSound, failure, openSmall, settle } from './collections.fixture';
-import { BLOCK_BYTES } from './compression';
+import { codecs, type Database, open, scopeOf } from '../..';
+import { expectSound, failure, openSmall, settle } from '../collections.fixture';
+import { BLOCK_BYTES } from '../compression';
 
 const noise = Buffer.from(new Random(testSeed).bytes(900_000));
 const text = Buffer.from(noise.subarray(0, 450_000).toString('hex'));

@@ -2,8 +2,8 @@
 
 import { renderValue, TreeCursor } from '@treering/core';
 import { type Catalog, collectionNameAt, type StoredCollection } from '@treering/store';
-import { type Scope, WHOLE_CATALOG } from '../scopes/scope';
-import type { Binding } from './binding';
+import { type Scope, WHOLE_CATALOG } from '../../scopes/scope';
+import type { Binding } from '../binding';
 import { headline, renderEntry, renderFailure } from './render-entry';
 
 export { dumpCollection } from './dump';

@@ -1,7 +1,7 @@
 import { type Bound, type KeyRange, positionsOf, spanOf, TreeCursor } from '@treering/core';
-import type { Lease, Scope } from '../scopes/scope';
+import type { Lease, Scope } from '../../scopes/scope';
 import { AFTER_VALUES, BEFORE_VALUES, boundBeside } from './pair';
-import { LeasedScan } from './scan';
+import { LeasedScan } from '../scan';
 import type { TableBinding } from './table-binding';
 
 /** Each key of a table once. Every step is a new search, so edits between the steps do no harm. */

@@ -14,8 +14,8 @@ import {
   type StoredCollection,
   type ValueLink,
 } from '@treering/store';
-import type { Lease, Scope } from '../scopes/scope';
-import type { Binding } from './binding';
+import type { Lease, Scope } from '../../scopes/scope';
+import type { Binding } from '../binding';
 import {
   BLOCK_BYTES,
   BLOCK_LENGTH_BYTES,
@@ -24,7 +24,7 @@ import {
   malformedValue,
   STORED_IN_BLOCKS,
   STORED_PLAIN,
-} from './compression';
+} from '../compression';
 
 /** Gives a stored value piece by piece. Each piece is checked first, and is the caller's own. */
 export class ValueReader<K, V> {

@@ -1,9 +1,9 @@
 import { ByteWriter, type KeyRange, type Node, WHOLE_RANGE } from '@treering/core';
 import type { StoredCollection } from '@treering/store';
-import type { Entry } from '../api/collection';
-import type { TableCursor } from '../api/table';
-import type { Scope } from '../scopes/scope';
-import { type CursorSubject, SortedCursor } from './cursor';
+import type { Entry } from '../../api/collection';
+import type { TableCursor } from '../../api/table';
+import type { Scope } from '../../scopes/scope';
+import { type CursorSubject, SortedCursor } from '../cursor';
 import { AFTER_VALUES, BEFORE_VALUES, boundBeside, type Side } from './pair';
 import type { TableBinding } from './table-binding';
 

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { codecs, open, scopeOf } from '..';
-import { openSmall, upTo } from './collections.fixture';
+import { codecs, open, scopeOf } from '../..';
+import { openSmall, upTo } from '../collections.fixture';
 
 describe('console.log', () => {
   test('shows each kind in a line', () => {

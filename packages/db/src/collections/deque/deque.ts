@@ -9,15 +9,15 @@ import {
   WHOLE_RANGE,
 } from '@treering/core';
 import type { CollectionSpec, StoredCollection, StoreTransaction } from '@treering/store';
-import type { Entry, Scan } from '../api/collection';
-import type { Deque, DequeOptions, DequeRange, WaitOptions } from '../api/deque';
-import { Connection } from '../scopes/connection';
-import type { Scope } from '../scopes/scope';
-import { Task } from '../upkeep/task';
-import { editAll } from './batch';
-import { declare, type KindRules } from './declare';
+import type { Entry, Scan } from '../../api/collection';
+import type { Deque, DequeOptions, DequeRange, WaitOptions } from '../../api/deque';
+import { Connection } from '../../scopes/connection';
+import type { Scope } from '../../scopes/scope';
+import { Task } from '../../upkeep/task';
+import { editAll } from '../batch';
+import { declare, type KindRules } from '../declare';
 import { BACK, capacityOf, DequeBinding, type End, FRONT } from './deque-binding';
-import { Handle } from './handle';
+import { Handle } from '../handle';
 import { waitInLine, type Wish } from './waiting-line';
 
 const DEQUE: KindRules = { kind: 'deque', optionNames: ['value', 'compress', 'capacity'] };

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { type Codec, codecs, type Entry, scopeOf, type Table } from '..';
+import { type Codec, codecs, type Entry, scopeOf, type Table } from '../..';
 import {
   awkwardText,
   backwards,
@@ -10,7 +10,7 @@ import {
   rangesOf,
   select,
   upTo,
-} from './collections.fixture';
+} from '../collections.fixture';
 
 type Pair = Entry<string, string>;
 

@@ -1,14 +1,14 @@
 import type { ByteSpan, Node } from '@treering/core';
 import type { StoredCollection, StoreTransaction } from '@treering/store';
-import type { Entry, Scan, TaskOptions } from '../api/collection';
-import type { HashSet, HashSetOptions } from '../api/hashed';
-import { loadEntries } from '../load/load';
-import type { Scope } from '../scopes/scope';
-import type { KindRules } from './declare';
-import { Handle } from './handle';
+import type { Entry, Scan, TaskOptions } from '../../api/collection';
+import type { HashSet, HashSetOptions } from '../../api/hashed';
+import { loadEntries } from '../../load/load';
+import type { Scope } from '../../scopes/scope';
+import type { KindRules } from '../declare';
+import { Handle } from '../handle';
 import { declareHashed, HASH_OPTION_NAMES, HashBinding, refuseRange } from './hash-binding';
-import { addKey, asEntries, NO_VALUE } from './keys-only';
-import * as calls from './map-calls';
+import { addKey, asEntries, NO_VALUE } from '../keys-only';
+import * as calls from '../map-calls';
 
 const HASH_SET: KindRules = { kind: 'hashSet', optionNames: ['key', ...HASH_OPTION_NAMES] };
 

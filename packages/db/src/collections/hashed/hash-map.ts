@@ -1,14 +1,14 @@
 import type { Node } from '@treering/core';
 import { linkAt, type StoredCollection, type StoreTransaction } from '@treering/store';
-import type { Entry, Scan, TaskOptions } from '../api/collection';
-import type { HashMap, HashMapOptions, Located } from '../api/hashed';
-import { loadEntries } from '../load/load';
-import type { Scope } from '../scopes/scope';
-import type { KindRules } from './declare';
-import { Handle } from './handle';
+import type { Entry, Scan, TaskOptions } from '../../api/collection';
+import type { HashMap, HashMapOptions, Located } from '../../api/hashed';
+import { loadEntries } from '../../load/load';
+import type { Scope } from '../../scopes/scope';
+import type { KindRules } from '../declare';
+import { Handle } from '../handle';
 import { declareHashed, HASH_OPTION_NAMES, HashBinding, refuseRange } from './hash-binding';
-import * as calls from './map-calls';
-import { type ByteSource, readValueStream, writeValueStream } from './streams';
+import * as calls from '../map-calls';
+import { type ByteSource, readValueStream, writeValueStream } from '../streams/streams';
 
 const HASH_MAP: KindRules = {
   kind: 'hashMap',

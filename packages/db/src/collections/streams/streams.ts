@@ -1,10 +1,10 @@
 import { ByteWriter, invalid, renderValue } from '@treering/core';
 import type { StoredCollection, StoreTransaction } from '@treering/store';
-import type { TaskOptions } from '../api/collection';
-import { Connection } from '../scopes/connection';
-import type { Scope } from '../scopes/scope';
-import { Task } from '../upkeep/task';
-import type { Binding } from './binding';
+import type { TaskOptions } from '../../api/collection';
+import { Connection } from '../../scopes/connection';
+import type { Scope } from '../../scopes/scope';
+import { Task } from '../../upkeep/task';
+import type { Binding } from '../binding';
 import { type ByteSource, Inflow } from './inflow';
 import { ValueReader } from './value-reader';
 import { ValueWriter } from './value-writer';

@@ -2,7 +2,7 @@
 
 import { type Codec, type Node, printable, renderValue } from '@treering/core';
 import { type CollectionSpec, linkAt, type StoredCollection } from '@treering/store';
-import type { Binding } from './binding';
+import type { Binding } from '../binding';
 
 const UNITS = {
   tree: ['entry', 'entries'],

@@ -1,14 +1,14 @@
 import { type ByteSpan, invalid, type KeyRange, type Node } from '@treering/core';
 import type { StoredCollection, StoreTransaction } from '@treering/store';
-import type { Entry, Range, Scan, TaskOptions } from '../api/collection';
-import type { Table, TableCursor, TableOptions, TableRange } from '../api/table';
-import { loadEntries } from '../load/load';
-import type { Scope } from '../scopes/scope';
-import { editAll, requireList } from './batch';
-import { declare, type KindRules } from './declare';
+import type { Entry, Range, Scan, TaskOptions } from '../../api/collection';
+import type { Table, TableCursor, TableOptions, TableRange } from '../../api/table';
+import { loadEntries } from '../../load/load';
+import type { Scope } from '../../scopes/scope';
+import { editAll, requireList } from '../batch';
+import { declare, type KindRules } from '../declare';
 import { DistinctKeys } from './distinct-keys';
-import { addKey } from './keys-only';
-import { SortedHandle } from './sorted-handle';
+import { addKey } from '../keys-only';
+import { SortedHandle } from '../sorted-handle';
 import { TableBinding } from './table-binding';
 import { PairCursor } from './table-cursor';
 

@@ -1,6 +1,6 @@
 import { ByteWriter, renderValue, TreeCursor, TreeringError } from '@treering/core';
 import type { StoredCollection, StoreTransaction } from '@treering/store';
-import { Binding } from './binding';
+import { Binding } from '../binding';
 
 /** An end of a deque, as the direction in which places go on from it. */
 export const FRONT = -1;

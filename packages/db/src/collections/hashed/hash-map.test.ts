@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { tempPath } from '@treering/testkit';
-import { codecs, open } from '..';
+import { codecs, open } from '../..';
 
 const failsWith = (code) => expect.objectContaining({ code });
 const times = (length, make) => Array.from({ length }, (_, index) => make(index));

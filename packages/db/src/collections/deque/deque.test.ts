@@ -1,8 +1,8 @@
 import { getEventListeners } from 'node:events';
 import { PeerHub, SimulatedDisk, tempPath, testSeed } from '@treering/testkit';
 import fc from 'fast-check';
-import { codecs, open, openOn } from '..';
-import { expectSound, failure, openSmall, settle, upTo } from './collections.fixture';
+import { codecs, open, openOn } from '../..';
+import { expectSound, failure, openSmall, settle, upTo } from '../collections.fixture';
 
 const CALLS = ['push', 'unshift', 'pop', 'shift', 'pushBack', 'pushFront'] as const;
 

@@ -21,10 +21,10 @@ import {
   type StoredCollection,
   type StoreTransaction,
 } from '@treering/store';
-import type { HashMapOptions } from '../api/hashed';
-import type { Scope } from '../scopes/scope';
-import { Binding } from './binding';
-import { type Declaration, declare, type KindRules } from './declare';
+import type { HashMapOptions } from '../../api/hashed';
+import type { Scope } from '../../scopes/scope';
+import { Binding } from '../binding';
+import { type Declaration, declare, type KindRules } from '../declare';
 
 export const HASH_OPTION_NAMES: readonly string[] = ['bucketEntries', 'hashSeed'];
 /** A node counts its entries in 16 bits. */
