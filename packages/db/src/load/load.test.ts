@@ -204,7 +204,7 @@ test('an abort does not wait for a source that has stalled', async () => {
 
 test('closing the database ends an async load', async () => {
   const db = open();
-  const onProgress = ({ phase }) => phase === 'write' && db.close();
+  const onProgress = ({ phase }) => phase === 'write' && queueMicrotask(() => db.close());
   await expect(db.tree('t').load(later(pairs(9000)), { onProgress })).rejects.toEqual(
     code('CLOSED'),
   );

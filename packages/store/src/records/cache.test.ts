@@ -89,3 +89,11 @@ it('hands a released frame out again, once', () => {
   expect(cache.frame(FRAME_BYTES)).toBe(bytes);
   expect(cache.frame(FRAME_BYTES)).not.toBe(bytes);
 });
+
+it('leaves a displaced record its memory while a codec runs', () => {
+  const cache = new Cache(Infinity, FRAME_BYTES);
+  const held = put(cache, 1);
+  cache.suspensions++;
+  put(cache, 1, 2);
+  expect(held.bytes).toHaveLength(100);
+});

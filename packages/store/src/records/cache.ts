@@ -63,7 +63,8 @@ export class Cache {
     if (record === undefined) return;
     this.#records.delete(page);
     this.usedBytes -= Cache.weigh(record);
-    this.recycle(record);
+    // The call that is suspended may hold the record that a reused page has just displaced.
+    if (this.suspensions === 0) this.recycle(record);
   }
 
   /** Evicts down to the limit by the clock rule: what was used since the last round gets another. */
