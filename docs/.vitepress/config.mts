@@ -30,8 +30,11 @@ export default defineConfig({
       { text: 'Playground', link: '/playground' },
     ],
     sidebar: { '/api/': apiSidebar(docs), '/': manualSidebar(docs) },
+    outline: [2, 3],
     search: { provider: 'local' },
-    socialLinks: repository ? [{ icon: 'github', link: `https://github.com/${repository}` }] : [],
+    socialLinks: repository
+      ? [{ icon: 'github', link: `https://github.com/${repository}` }]
+      : undefined,
     footer: { message: 'Licensed under Apache-2.0.' },
   },
   vite: {

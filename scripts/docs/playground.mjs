@@ -20,9 +20,10 @@ const CHECKS = {
   async 'a commit copies one path, and history shows the tree before it'(page) {
     const before = await keys(page);
     await next(page);
-    assert.deepEqual(await keys(page), [...before, 'willow']);
+    assert.deepEqual(await keys(page), [...before, 'willow'].sort());
     assert.equal(await count(page, '.node.copied'), 2);
     assert.ok((await count(page, '.node.shared')) >= 3);
+    assert.ok(await page.getByLabel('History').evaluate(({ value, max }) => value === max));
     await page.getByLabel('History').press('ArrowLeft');
     assert.deepEqual(await keys(page), before);
   },
@@ -54,6 +55,14 @@ const CHECKS = {
     await next(page);
     assert.deepEqual(await heldAnd('waiting'), []);
     assert.notDeepEqual(await heldAnd('free'), []);
+  },
+
+  async 'a pin is taken and released by keyboard'(page) {
+    await page.getByRole('button', { name: /^Pin revision/ }).press('Enter');
+    for (const key of ['Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
+    assert.equal(await count(page, '.pin'), 0);
+    await page.keyboard.press('Enter');
+    assert.equal(await count(page, '.pin'), 1);
   },
 
   async 'an H-tree grows a directory'(page) {

@@ -24,13 +24,15 @@ function step(by: number): void {
 <template>
   <div class="row history">
     <button :aria-disabled="shown === 0" @click="step(-1)">Older</button>
+    <!-- Not v-model, which sets the value before the maximum has grown. -->
     <input
-      v-model.number="shown"
       type="range"
       :max="last"
       min="0"
+      :value="shown"
       aria-label="History"
       :aria-valuetext="`Revision ${frame.revision}`"
+      @input="shown = ($event.target as HTMLInputElement).valueAsNumber"
     />
     <button :aria-disabled="shown === last" @click="step(1)">Newer</button>
     <p class="note" aria-live="polite">

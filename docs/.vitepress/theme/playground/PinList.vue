@@ -1,15 +1,27 @@
 <script setup lang="ts">
+import { ref } from 'vue';
 import type { Pin } from './sandbox';
 
 defineProps<{ pins: Pin[]; latest: number }>();
-defineEmits<{ pin: []; release: [revision: number]; show: [revision: number] }>();
+const emit = defineEmits<{ pin: []; release: [revision: number]; show: [revision: number] }>();
+const pinButton = ref<HTMLElement>();
+
+function release(revision: number): void {
+  // The pressed button is about to go, and the keyboard's place would go with it.
+  pinButton.value?.focus();
+  emit('release', revision);
+}
 </script>
 
 <template>
   <section class="panel" aria-label="Pins">
     <div class="row">
       <h2>Pins</h2>
-      <button :aria-disabled="pins.some((pin) => pin.revision === latest)" @click="$emit('pin')">
+      <button
+        ref="pinButton"
+        :aria-disabled="pins.some((pin) => pin.revision === latest)"
+        @click="$emit('pin')"
+      >
         Pin revision {{ latest }}
       </button>
     </div>
@@ -22,7 +34,7 @@ defineEmits<{ pin: []; release: [revision: number]; show: [revision: number] }>(
         <button :aria-label="`Show revision ${revision}`" @click="$emit('show', revision)">
           Show
         </button>
-        <button :aria-label="`Release revision ${revision}`" @click="$emit('release', revision)">
+        <button :aria-label="`Release revision ${revision}`" @click="release(revision)">
           Release
         </button>
       </div>
