@@ -1,4 +1,10 @@
-import { type Loss, salvage, type SalvagedCollection, type SalvageReport } from '@treering/db';
+import {
+  type FoundCollection,
+  type Loss,
+  salvage,
+  type SalvagedCollection,
+  type SalvageReport,
+} from '@treering/db';
 import type { Command } from 'commander';
 import { isHashed } from '../collections/open';
 import type { Context, JsonOption } from '../context';
@@ -21,7 +27,8 @@ export function addSalvage(program: Command, context: Context): void {
     details:
       'It writes the latest revision to a new file, lists the keys that are lost, and never ' +
       'changes the damaged file. Where an earlier revision still has those keys, it fills in ' +
-      'from there and says so. The exit code is 1 unless the copy is known to be complete.',
+      'from there and says so. What it finds but cannot place goes into collections named ' +
+      'lost+found. The exit code is 1 unless the copy is known to be complete.',
     examples: ['damaged.db rescued.db', 'damaged.db rescued.db --no-older --json > lost.json'],
   })
     .argument('<copy>', 'the new file')
@@ -42,7 +49,7 @@ export function addSalvage(program: Command, context: Context): void {
 }
 
 function* describe(report: SalvageReport, copy: string): Generator<string> {
-  const { collections, lostCollections, warnings } = report;
+  const { collections, lostCollections, lostAndFound, warnings } = report;
   const rows = collections.map(({ name, entries, losses, olderRevision }): string[] => {
     const older = olderRevision === undefined ? sum(losses.flatMap((loss) => loss.older)) : entries;
     return [name, ...[entries - older, sum(losses), older].map(formatCount)];
@@ -55,10 +62,11 @@ function* describe(report: SalvageReport, copy: string): Generator<string> {
       describeLoss(loss, 'collection', whereIn(loss, 'name')),
     ),
     ...collections.flatMap(describeCollection),
+    ...lostAndFound.map(describeFound),
     ...warnings,
   ];
   if (details.length > 0) yield* [...details, ''];
-  yield `Wrote ${entryCount(sum(collections))} to ${copy}.`;
+  yield `Wrote ${entryCount(sum(collections) + sum(lostAndFound))} to ${copy}.`;
   yield report.complete
     ? `It holds all of revision ${report.revision}. Tags and earlier revisions are not copied.`
     : 'Keep the damaged file until you have looked at the copy.';
@@ -75,12 +83,21 @@ function describeCollection(collection: SalvagedCollection): string[] {
     lines.unshift(`OLDER: all of it is as in revision ${olderRevision}`);
   if (relinked > 0) {
     lines.push(
-      `Reached ${entryCount(relinked)} through a damaged branch; each passed its own checksum`,
+      `Put back ${entryCount(relinked)} from under a damaged branch; each passed its own checksum`,
     );
   }
   return lines.length === 0
     ? []
     : [`${quoted(name)}:`, ...lines.map((line: string) => `  ${line}`)];
+}
+
+function describeFound({ name, entries, current, from, olderHeader }: FoundCollection): string {
+  const start = `${quoted(name)}: ${entryCount(entries)}`;
+  if (!current) return `${start} as raw bytes. UNSURE: any of them may be outdated or deleted`;
+  if (from === undefined) return `${start} of an unknown collection, as raw bytes`;
+  return olderHeader
+    ? `${start} of what was once named ${quoted(from)}, with the codecs of an earlier header`
+    : `${start} of ${quoted(from)} that could not be put back in place`;
 }
 
 function describeLoss(

@@ -48,6 +48,17 @@ export class DamagedFile {
     return this.#headers.length < 2;
   }
 
+  /** The other header, if it is sound. */
+  get previous(): Header | undefined {
+    return this.#headers.at(1);
+  }
+
+  /** Whether all that `header` wrote since the last sync can be read. */
+  isCommitWhole(): boolean {
+    const verdict = unlessDamaged(() => chooseHeader(this.nodes, this.#slots.requireSound()));
+    return verdict !== undefined && verdict.rejected === undefined;
+  }
+
   /** The earlier revisions that either header leads to, newest first. */
   older(): readonly RevisionRoot[] {
     if (this.#older !== undefined) return this.#older;

@@ -23,7 +23,7 @@ export interface Found {
   readonly key: Uint8Array;
   /** As it is stored: encoded, and perhaps compressed. */
   readonly value: Uint8Array;
-  /** Whether the way to it led through the remains of a damaged branch. */
+  /** Whether the way to it led past a damaged branch. */
   readonly isRelinked: boolean;
 }
 
@@ -40,6 +40,14 @@ export interface Gap {
 
 export type Piece = Found | Gap;
 
+/** Knows the way past lost branches of the latest revision. */
+export interface Guide {
+  /** The subtrees that lay under a lost branch, in order, if all of them have been found. */
+  childrenOf(branch: Root): Root[] | undefined;
+  /** Told of each node that the reading comes to. */
+  visit(address: Address): void;
+}
+
 /** A bad sector is as good a reason to go on as a bad checksum. */
 export function isDamage(error: unknown): error is TreeringError {
   return hasCode(error, 'CORRUPT') || hasCode(error, 'IO');
@@ -55,6 +63,30 @@ export function unlessDamaged<T>(read: () => T): T | undefined {
   }
 }
 
+/** The node, if it is sound and is what its parent says. */
+export function readChild(
+  nodes: NodeStore,
+  root: Root,
+  parentLevel: number | undefined,
+): Node | undefined {
+  const node = unlessDamaged((): Node => nodes.read(root.address));
+  const fits =
+    node?.total === root.count &&
+    (parentLevel === undefined || isChildLevel(parentLevel, node.level));
+  return fits ? node : undefined;
+}
+
+export function childOf(branch: Node, index: number): Root {
+  return { address: branch.childAddress(index) as Address, count: branch.childCount(index) };
+}
+
+export function spanOfChild(branch: Node, index: number, span: Span): Span {
+  return {
+    low: index === 0 ? span.low : branch.key(index),
+    high: index === branch.count - 1 ? span.high : branch.key(index + 1),
+  };
+}
+
 /**
  * A tree's entries and gaps in their stored order. It compares no keys, and so needs no comparator,
  * unless `wanted` has a bound: that is only for trees whose keys sort by their bytes.
@@ -63,42 +95,38 @@ export function readTree(
   nodes: NodeStore,
   root: Root | undefined,
   wanted: Span = {},
+  guide?: Guide,
 ): Iterable<Piece> {
-  return root === undefined ? [] : new TreeReading(nodes, wanted).subtree(root, {}, undefined);
+  return root === undefined
+    ? []
+    : new TreeReading(nodes, wanted, guide).subtree(root, {}, undefined);
 }
 
 class TreeReading {
   readonly #nodes: NodeStore;
   readonly #wanted: Span;
+  readonly #guide: Guide | undefined;
 
-  constructor(nodes: NodeStore, wanted: Span) {
+  constructor(nodes: NodeStore, wanted: Span, guide: Guide | undefined) {
     this.#nodes = nodes;
     this.#wanted = wanted;
+    this.#guide = guide;
   }
 
-  /** Without a span, the subtree was found in a damaged branch, whose keys are not to be trusted. */
+  /** Without a span, the subtree lay under a damaged branch, whose keys are lost. */
   *subtree(root: Root, span: Span | undefined, parentLevel: number | undefined): Generator<Piece> {
-    const node = unlessDamaged((): Node => this.#nodes.read(root.address));
-    const fits =
-      node?.total === root.count &&
-      (parentLevel === undefined || isChildLevel(parentLevel, node.level));
-    if (!fits) yield* this.#damaged(root, span, parentLevel);
-    else if (node.isLeaf) yield* this.#entries(node, span);
+    this.#guide?.visit(root.address);
+    const node = readChild(this.#nodes, root, parentLevel);
+    if (node === undefined) return yield* this.#damaged(root, span, parentLevel);
+    if (node.isLeaf) yield* this.#entries(node, span);
     else yield* this.#children(node, span);
   }
 
   *#children(branch: Node, span: Span | undefined): Generator<Piece> {
     for (let index = 0; index < branch.count; index++) {
-      const within = span && {
-        low: index === 0 ? span.low : branch.key(index),
-        high: index === branch.count - 1 ? span.high : branch.key(index + 1),
-      };
+      const within = span && spanOfChild(branch, index, span);
       if (within !== undefined && !this.#isWanted(within)) continue;
-      const child = {
-        address: branch.childAddress(index) as Address,
-        count: branch.childCount(index),
-      };
-      yield* this.subtree(child, within, branch.level);
+      yield* this.subtree(childOf(branch, index), within, branch.level);
     }
   }
 
@@ -125,7 +153,9 @@ class TreeReading {
   *#damaged(root: Root, span: Span | undefined, parentLevel: number | undefined): Generator<Piece> {
     // Remains are not searched within remains, where a branch could lead back to itself.
     const mayBeBranch = span !== undefined && parentLevel !== 1 && root.address.hasLinks;
-    const children = mayBeBranch && unlessDamaged(() => childrenInRemains(this.#nodes, root));
+    const children =
+      this.#guide?.childrenOf(root) ??
+      (mayBeBranch && unlessDamaged(() => childrenInRemains(this.#nodes, root)));
     if (!children) yield this.#gap(root, span);
     else for (const child of children) yield* this.subtree(child, undefined, undefined);
   }

@@ -21,9 +21,21 @@ export interface SalvagedCollection {
   readonly olderRevision: number | undefined;
   /** In the copy, older ones included. */
   entries: number;
-  /** How many of them were reached through the remains of a damaged branch. */
+  /** How many of them lay under a damaged branch, and were put back. */
   relinked: number;
   readonly losses: Loss[];
+}
+
+/** A new collection, of entries that were found in the file but have no certain place. */
+export interface FoundCollection {
+  readonly name: string;
+  readonly entries: number;
+  /** False if they may be outdated or deleted, as the file no longer says which pages are live. */
+  readonly current: boolean;
+  /** The collection that they are from, whose codecs it has. Without one they are raw bytes. */
+  readonly from: string | undefined;
+  /** Whether an earlier header gave that name and those codecs. It may lack later object shapes. */
+  readonly olderHeader: boolean;
 }
 
 export interface SalvageReport {
@@ -34,6 +46,8 @@ export interface SalvageReport {
   readonly collections: SalvagedCollection[];
   /** Stretches of the list of collections. Their entries are collections, and their keys names. */
   readonly lostCollections: Loss[];
+  /** These entries are also counted among the losses of the place that they came from. */
+  readonly lostAndFound: FoundCollection[];
   /** What else is wrong with the file, in sentences. */
   readonly warnings: string[];
 }

@@ -1,5 +1,5 @@
 import type { NodeStore, Root } from '@treering/store';
-import { type Found, type Gap, readTree } from './readable';
+import { type Found, type Gap, type Guide, readTree } from './readable';
 import { type OlderTree, refill } from './refill';
 import type { Loss } from './report';
 
@@ -11,6 +11,8 @@ export interface Rescued extends Found {
 export interface RescuePlan {
   readonly nodes: NodeStore;
   readonly root: Root | undefined;
+  /** Absent for a tree of an earlier revision. */
+  readonly guide: Guide | undefined;
   /** Newest first. Asked for only when something is lost. */
   older(): readonly OlderTree[];
   /** Without that, a span of keys cannot be looked up in an older tree. */
@@ -25,7 +27,7 @@ export function* rescueTree(plan: RescuePlan, losses: Loss[]): Generator<Rescued
   let previous: Found | undefined;
   let loss: Loss | undefined;
   let position = 0;
-  for (const piece of readTree(plan.nodes, plan.root)) {
+  for (const piece of readTree(plan.nodes, plan.root, {}, plan.guide)) {
     if (piece.type === 'entry') {
       if (loss !== undefined) loss.before = plan.keyOf(piece, position);
       [previous, loss] = [piece, undefined];

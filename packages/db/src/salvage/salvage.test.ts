@@ -44,10 +44,11 @@ function build(fill, { unclean = false, ...options } = {}) {
   const { manager } = scopeOf(db);
   const catalog = manager.latest().catalog.address.offset;
   const root = manager.latestCatalog().find('c')?.header.root.address.offset;
+  const freeList = manager.latest().freeListLast.offset;
   if (!unclean) db.close();
   const bytes = fs.readFileSync(path);
   db.close();
-  return { bytes, catalog, root };
+  return { bytes, catalog, root, freeList };
 }
 
 const destroy = (bytes, offset) =>
@@ -65,7 +66,10 @@ async function rescue(bytes, options = {}) {
 function contentsOf(db) {
   const all = openAll(db);
   return Object.fromEntries(
-    db.collections().map(({ name }) => [name, [...all[name]()].map((e) => JSON.stringify(e))]),
+    db
+      .collections()
+      .filter(({ name }) => name in all)
+      .map(({ name }) => [name, [...all[name]()].map((e) => JSON.stringify(e))]),
   );
 }
 
@@ -150,9 +154,9 @@ describe('earlier revisions', () => {
   test.each([
     ['a kept revision', { keepRevisions: 1 }],
     ['the other header', { unclean: true }],
-  ])('%s fills in for a leaf, a branch or the catalog, and is named', async (_, options) => {
-    const { bytes, root, catalog } = build(twice, options);
-    for (const offset of [bytes.indexOf('new 300.'), root, catalog]) {
+  ])('%s fills in for a leaf or the catalog, and is named', async (_, options) => {
+    const { bytes, catalog } = build(twice, options);
+    for (const offset of [bytes.indexOf('new 300.'), catalog]) {
       const damaged = destroy(Buffer.from(bytes), offset);
       const { report, copy } = await rescue(damaged);
       expect([...copy.tree('c').values()]).toEqual(upTo(600).map((n) => `old ${n}.`));
@@ -166,11 +170,13 @@ describe('earlier revisions', () => {
   });
 
   test('each part comes from the newest revision that can read it', async () => {
-    const { bytes, root } = build(
+    const { bytes, root, freeList } = build(
       (db) => (twice(db), setAll(db, 'newest', [0]), setAll(db, 'last', [1])),
       { keepRevisions: 3 },
     );
-    const { report, copy } = await rescue(destroy(destroy(bytes, root), bytes.indexOf('new 300.')));
+    const { report, copy } = await rescue(
+      [root, freeList, bytes.indexOf('new 300.')].reduce(destroy, bytes),
+    );
     expect([0, 1, 300].map((n) => copy.tree('c').get(n))).toEqual([
       'newest 0.',
       'old 1.',
@@ -192,7 +198,9 @@ describe('earlier revisions', () => {
 
 describe('the remains of a branch', () => {
   test('lead to its children, wherever a bit has flipped', async () => {
-    const { bytes, root } = build((db) => setAll(db, 'v', upTo(150)));
+    const { bytes, root, freeList } = build((db) => setAll(db, 'v', upTo(150)));
+    // Otherwise the search of the file would find the children first.
+    destroy(bytes, freeList);
     for (let at = 0; at < 160; at += 5) {
       const damaged = Buffer.from(bytes);
       damaged[root + at] ^= 4;
@@ -212,7 +220,8 @@ describe('the remains of a branch', () => {
       stale = scopeOf(db).manager.latestCatalog().find('c').header.root.address.offset;
       setAll(db, 'new', upTo(150));
     };
-    const { bytes, root } = build(fill, { keepRevisions: 1 });
+    const { bytes, root, freeList } = build(fill, { keepRevisions: 1 });
+    destroy(bytes, freeList);
     bytes.copy(bytes, root, stale, stale + PAGE);
     expect((await rescue(bytes, { useOlder: false })).copy.tree('c').size).toBe(0);
   });

@@ -7,6 +7,7 @@ import {
   decodeCollectionHeader,
   platform,
   type RevisionRoot,
+  type StoredCollection,
   type StoreTransaction,
 } from '@treering/store';
 import type { TaskOptions } from '../api/collection';
@@ -21,10 +22,14 @@ import { secretOf } from '../settings';
 import { APPEND_ORDER, scopeBehind, standInCodec } from '../tooling/stand-ins';
 import { Task } from '../upkeep/task';
 import { DamagedFile } from './damaged-file';
-import { unlessDamaged } from './readable';
+import { layoutFor, takeFoundName } from './lost-and-found';
+import { sortsByBytes } from './orphans';
+import { type Found, readTree, unlessDamaged } from './readable';
 import type { OlderTree } from './refill';
-import type { Loss, SalvagedCollection, SalvageReport } from './report';
+import type { FoundCollection, Loss, SalvagedCollection, SalvageReport } from './report';
 import { rescueTree, type RescuePlan } from './rescue';
+import { referenceTo } from './scan';
+import { Search, type Stray } from './search';
 
 export interface SalvageOptions extends TaskOptions, Pick<OpenOptions, 'password' | 'key'> {
   /** Whether earlier revisions fill in for what is lost. By default they do. */
@@ -49,7 +54,7 @@ export async function salvage(
     const { pageBytes, keepRevisions } = file.header;
     const { password, key } = options;
     return await createCopy({ pageBytes, keepRevisions, password, key }, (copy: Database) =>
-      copy.writeAsync((tx: Transaction) => new Salvage(file, scopeBehind(tx), options).run()),
+      copy.writeAsync((tx: Transaction) => new Salvage(file, tx, options).run()),
     );
   } finally {
     closeFile(opened);
@@ -63,35 +68,49 @@ interface Listed {
   readonly isRelinked: boolean;
 }
 
+interface Target {
+  readonly collection: StoredCollection;
+  readonly binding: Binding<unknown, unknown>;
+}
+
 /** Keys and values are copied as they are stored, which is why no codec is needed. */
 class Salvage {
   readonly #file: DamagedFile;
+  readonly #tx: Transaction;
   readonly #copy: Scope;
   readonly #usesOlder: boolean;
   readonly #task: Task;
+  readonly #search: Search;
   #done: number = 0;
   #total: number = 0;
 
-  constructor(file: DamagedFile, copy: Scope, options: SalvageOptions) {
+  constructor(file: DamagedFile, tx: Transaction, options: SalvageOptions) {
     this.#file = file;
-    this.#copy = copy;
+    this.#tx = tx;
+    this.#copy = scopeBehind(tx);
     this.#usesOlder = options.useOlder ?? true;
     this.#task = new Task('salvage', options, ['useOlder', 'password', 'key']);
+    this.#search = new Search(file, this.#task);
   }
 
   async run(): Promise<SalvageReport> {
+    await this.#search.run();
     const lostCollections: Loss[] = [];
     const listed = [...this.#listCollections(lostCollections)];
     for (const { header } of listed) this.#total += header.root?.count ?? 0;
     const collections: SalvagedCollection[] = [];
     for (const collection of listed) collections.push(await this.#copyCollection(collection));
+    const hasLosses =
+      lostCollections.length > 0 || collections.some(({ losses }) => losses.length > 0);
+    const lostAndFound = hasLosses ? await this.#copyFound(listed) : [];
     this.#task.throwIfAborted();
     const complete =
       !this.#file.mayBeBehind &&
-      lostCollections.length === 0 &&
-      collections.every(({ losses, relinked }): boolean => losses.length + relinked === 0);
+      !hasLosses &&
+      collections.every(({ relinked }): boolean => relinked === 0);
     const { revision } = this.#file.header;
-    return { revision, complete, collections, lostCollections, warnings: this.#file.warnings() };
+    const warnings = this.#file.warnings();
+    return { revision, complete, collections, lostCollections, lostAndFound, warnings };
   }
 
   *#listCollections(losses: Loss[]): Generator<Listed> {
@@ -99,6 +118,7 @@ class Salvage {
     const plan: RescuePlan = {
       nodes,
       root: fileHeader.catalog,
+      guide: this.#search,
       sortsByBytes: true,
       older: (): OlderTree[] =>
         this.#olderRevisions().map(({ revision, catalog }) => ({ revision, root: catalog })),
@@ -113,19 +133,13 @@ class Salvage {
   async #copyCollection(listed: Listed): Promise<SalvagedCollection> {
     const { name, header, olderRevision } = listed;
     const { spec } = header;
-    const collection = this.#copy.write(
-      WHOLE_CATALOG,
-      (_: Catalog, transaction: StoreTransaction) => transaction.create(name, spec),
-    );
-    collection.shapes = header.shapes;
-    const sortsByBytes = !spec.customKeyOrder && !spec.customValueOrder;
-    collection.tree.order = sortsByBytes ? undefined : APPEND_ORDER;
-
-    const binding = bindingFor(this.#copy, name, spec);
+    const target = this.#create(name, header);
+    const { collection, binding } = target;
     const plan: RescuePlan = {
       nodes: this.#file.nodes,
       root: header.root,
-      sortsByBytes,
+      guide: olderRevision === undefined ? this.#search : undefined,
+      sortsByBytes: sortsByBytes(spec),
       older: (): OlderTree[] => this.#olderTrees(listed),
       keyOf({ leaf, index }, position: number): unknown {
         if (spec.kind === 'deque') return position;
@@ -142,14 +156,9 @@ class Salvage {
       losses: [],
     };
     for (const found of rescueTree(plan, report.losses)) {
-      this.#copy.write(WHOLE_CATALOG, (_: Catalog, transaction: StoreTransaction): boolean =>
-        binding.store(collection, transaction, spanOf(found.key), spanOf(found.value)),
-      );
+      this.#store(target, found);
       if (found.isRelinked || listed.isRelinked) report.relinked++;
-      this.#done++;
-      if (!this.#task.isPauseDue) continue;
-      this.#task.report('salvaging', this.#done, this.#total);
-      await this.#task.pause();
+      if (this.#task.isPauseDue) await this.#pause();
     }
     report.entries = collection.tree.size;
     // Neighbours in the order of hashes say nothing about the keys between them.
@@ -157,6 +166,68 @@ class Salvage {
       for (const loss of report.losses) loss.after = loss.before = undefined;
     }
     return report;
+  }
+
+  async #copyFound(listed: readonly Listed[]): Promise<FoundCollection[]> {
+    const names = new Set(listed.map(({ name }: Listed): string => name));
+    const found: FoundCollection[] = [];
+    for (const stray of this.#search.strays()) {
+      found.push(await this.#copyStray(takeFoundName(names, stray.owner?.name), stray));
+    }
+    const unsure = this.#usesOlder && (await this.#copyUnsure(takeFoundName(names, 'unsure')));
+    return unsure && unsure.entries > 0 ? [...found, unsure] : found;
+  }
+
+  async #copyStray(name: string, stray: Stray): Promise<FoundCollection> {
+    const target = this.#create(name, layoutFor(stray));
+    for (const root of stray.roots) {
+      if (this.#search.isCopied(root)) continue;
+      for (const piece of readTree(this.#file.nodes, root, {}, this.#search)) {
+        if (piece.type === 'entry') this.#store(target, piece);
+        if (this.#task.isPauseDue) await this.#pause();
+      }
+    }
+    const from = stray.owner?.name;
+    const olderHeader = from !== undefined && stray.isOwnerOlder;
+    return { name, entries: target.collection.tree.size, current: true, from, olderHeader };
+  }
+
+  /** One key may come in many versions, so each entry is filed by when and where it was written. */
+  async #copyUnsure(name: string): Promise<FoundCollection> {
+    const { nodes } = this.#file;
+    let entries = 0;
+    for await (const leaf of this.#search.unsureLeaves()) {
+      const root = referenceTo(leaf);
+      for (const piece of readTree(nodes, root)) {
+        if (piece.type === 'gap') continue;
+        const place = [leaf.revision, nodes.records.pageOf(root.address), piece.index];
+        this.#tx.tree(name).set(place, { key: piece.key, value: piece.value });
+        entries++;
+      }
+    }
+    return { name, entries, current: false, from: undefined, olderHeader: false };
+  }
+
+  #create(name: string, { spec, shapes }: Pick<CollectionHeader, 'spec' | 'shapes'>): Target {
+    const collection = this.#copy.write(
+      WHOLE_CATALOG,
+      (_: Catalog, transaction: StoreTransaction) => transaction.create(name, spec),
+    );
+    collection.shapes = shapes;
+    collection.tree.order = sortsByBytes(spec) ? undefined : APPEND_ORDER;
+    return { collection, binding: bindingFor(this.#copy, name, spec) };
+  }
+
+  #store({ collection, binding }: Target, { key, value }: Found): void {
+    this.#copy.write(WHOLE_CATALOG, (_: Catalog, transaction: StoreTransaction): boolean =>
+      binding.store(collection, transaction, spanOf(key), spanOf(value)),
+    );
+    this.#done++;
+  }
+
+  #pause(): Promise<void> {
+    this.#task.report('salvaging', this.#done, Math.max(this.#total, this.#done));
+    return this.#task.pause();
   }
 
   #olderRevisions(): readonly RevisionRoot[] {

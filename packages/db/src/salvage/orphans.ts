@@ -1,0 +1,113 @@
+// An orphan is a live node whose parent is lost. It must lie under one of the holes, which are the
+// lost nodes, so it belongs to a hole if it could lie under no other.
+
+import { compareBytes, FIRST_DIRECTORY_LEVEL, type Node } from '@treering/core';
+import { type CollectionSpec, type NodeStore, PageSet, type Root } from '@treering/store';
+import { childOf, type Span, unlessDamaged } from './readable';
+import { headersIn, type NamedHeader, referenceTo } from './scan';
+
+/** Whose tree a node is part of, where that is known. */
+export type Owner = NamedHeader | 'catalog' | undefined;
+
+export interface Orphan {
+  readonly root: Root;
+  readonly level: number;
+  readonly isCatalog: boolean;
+  /** The outermost keys that can be read. */
+  readonly first: Uint8Array | undefined;
+  readonly last: Uint8Array | undefined;
+  /** The first pages of its nodes, once it has been surveyed. */
+  readonly pages: PageSet;
+}
+
+export class Hole {
+  readonly root: Root;
+  readonly owner: Owner;
+  readonly #span: Span;
+  readonly #parentLevel: number;
+  readonly #orphans: Orphan[] = [];
+  #missing: number;
+
+  constructor(root: Root, owner: Owner, span: Span, parentLevel: number) {
+    this.root = root;
+    this.owner = owner;
+    this.#span = span;
+    this.#parentLevel = parentLevel;
+    this.#missing = root.count;
+  }
+
+  /** False only if the orphan cannot lie under it. */
+  admits({ root, level, isCatalog, first, last }: Orphan): boolean {
+    const { owner } = this;
+    const isPossible =
+      isCatalog === (owner === 'catalog') &&
+      root.count <= this.#missing &&
+      root.address.birth <= this.root.address.birth &&
+      level < this.#parentLevel - 1;
+    if (!isPossible) return false;
+    const isDirectory = level >= FIRST_DIRECTORY_LEVEL;
+    if (isDirectory && typeof owner === 'object' && !owner.header.spec.kind.startsWith('hash')) {
+      return false;
+    }
+    if (!this.#sortsByBytes) return true;
+    const { low, high } = this.#span;
+    const isBelow = low && first && compareBytes(first, low) < 0;
+    const isAbove = high && last && compareBytes(last, high) >= 0;
+    return !isBelow && !isAbove;
+  }
+
+  take(orphan: Orphan): void {
+    this.#orphans.push(orphan);
+    this.#missing -= orphan.root.count;
+  }
+
+  /** Its orphans in order, if they hold all its entries and that order is certain. */
+  children(): Root[] | undefined {
+    if (this.#missing > 0 || !this.#sortsByBytes) return undefined;
+    const ranges: { root: Root; first: Uint8Array; last: Uint8Array }[] = [];
+    for (const { root, first, last } of this.#orphans) {
+      if (first === undefined || last === undefined) return undefined;
+      ranges.push({ root, first, last });
+    }
+    ranges.sort((a, b): number => compareBytes(a.first, b.first));
+    const overlaps = ranges.some(
+      ({ first }, index: number) => index > 0 && compareBytes(ranges[index - 1].last, first) >= 0,
+    );
+    return overlaps ? undefined : ranges.map(({ root }): Root => root);
+  }
+
+  get #sortsByBytes(): boolean {
+    const { owner } = this;
+    return owner === 'catalog' || (owner !== undefined && sortsByBytes(owner.header.spec));
+  }
+}
+
+export function sortsByBytes(spec: CollectionSpec): boolean {
+  return !spec.customKeyOrder && !spec.customValueOrder;
+}
+
+export function describeOrphan(nodes: NodeStore, node: Node, mayBeCatalog: boolean): Orphan {
+  const [left, right] = [edgeOf(nodes, node, 0), edgeOf(nodes, node, -1)];
+  const isCatalog = [left, right].some(
+    (edge: Node): boolean => mayBeCatalog && edge.isLeaf && headersIn(nodes, edge) !== undefined,
+  );
+  // The first key of a branch has no meaning.
+  const keyAt = (edge: Node, index: number): Uint8Array | undefined =>
+    edge.isLeaf || edge.count > 1 ? edge.key(index) : undefined;
+  return {
+    root: referenceTo(node),
+    level: node.level,
+    isCatalog,
+    first: keyAt(left, left.isLeaf ? 0 : 1),
+    last: keyAt(right, right.count - 1),
+    pages: new PageSet(),
+  };
+}
+
+/** The lowest readable node along one side. */
+function edgeOf(nodes: NodeStore, node: Node, side: 0 | -1): Node {
+  if (node.isLeaf) return node;
+  const { address } = childOf(node, side === 0 ? 0 : node.count - 1);
+  const child = unlessDamaged((): Node => nodes.read(address));
+  return child !== undefined && child.level < node.level ? edgeOf(nodes, child, side) : node;
+}
