@@ -8,7 +8,6 @@ import {
   decodeLossy,
   type Node,
   positionsOf,
-  PREFIX_AT,
   readAscii,
   spanOf,
   tooLarge,
@@ -176,11 +175,13 @@ export class PositionReader {
   #textOf(leaf: Node, firstPosition: number): string | undefined {
     if (firstPosition === this.#textPosition) return this.#entriesText;
     if (++this.#textReads < SCAN_READS) return undefined;
-    const prefix = readAscii(leaf.bytes, PREFIX_AT, PREFIX_AT + leaf.prefixLength);
+    const prefix = readAscii(leaf.bytes, leaf.prefixAt, leaf.slotAt(0));
     this.#textPosition = firstPosition;
     this.#prefixText = prefix ?? '';
     return (this.#entriesText =
-      prefix === undefined ? undefined : readAscii(leaf.bytes, leaf.entriesAt, leaf.sizeBytes));
+      prefix === undefined
+        ? undefined
+        : readAscii(leaf.bytes, leaf.entriesAt, leaf.entryStart(leaf.count)));
   }
 }
 

@@ -1,4 +1,4 @@
-import { ByteWriter, type Node, PREFIX_AT, readUint32 } from '@treering/core';
+import { ByteWriter, type Node, readUint32 } from '@treering/core';
 import { isDirectory, LAST_DEPTH, levelAtDepth, runStart } from './directory';
 import { hashBetween } from './murmur';
 import { HASH_BYTES } from './stored-key';
@@ -30,7 +30,7 @@ export function auditHashNode(
     }
   } else if (isDirectory(node)) return 'it is a directory below the last level';
   else if (node.prefixLength < HASH_BYTES) return 'it is a branch over more than one hash';
-  if (!belongsUnder(parent, node.bytes, PREFIX_AT)) return 'its hashes do not lead to it';
+  if (!belongsUnder(parent, node.bytes, node.prefixAt)) return 'its hashes do not lead to it';
   return isDirectory(node) ? auditRuns(node) : undefined;
 }
 
@@ -79,7 +79,7 @@ function sharedHashBytes(parent: Node): number {
 
 function belongsUnder(parent: Node | undefined, bytes: Uint8Array, hashAt: number): boolean {
   for (let at = 0; parent !== undefined && at < sharedHashBytes(parent); at++) {
-    if (bytes[hashAt + at] !== parent.bytes[PREFIX_AT + at]) return false;
+    if (bytes[hashAt + at] !== parent.bytes[parent.prefixAt + at]) return false;
   }
   return true;
 }

@@ -10,22 +10,17 @@
 
 import {
   CHILD_COUNT_BYTES,
-  COUNT_AT,
   type Draft,
   entryBytes,
   FIRST_DIRECTORY_LEVEL,
-  LEVEL_AT,
   linkChild,
   type Node,
   peekChild,
   PREFIX_AT,
-  PREFIX_LENGTH_AT,
   removeEntries,
-  REVISION_AT,
   SLOT_BYTES,
   tryInsert,
-  writeUint16,
-  writeUint48,
+  writeNodeHeader,
 } from '@treering/core';
 import { HASH_BYTES } from './stored-key';
 
@@ -33,8 +28,6 @@ import { HASH_BYTES } from './stored-key';
 const SLOT_BITS = 8;
 /** A directory at depth `d` is indexed by byte `d` of the hash. */
 export const LAST_DEPTH = HASH_BYTES - 1;
-/** The depth of the directory that the root does not have. */
-export const ABOVE_ROOT = -1;
 
 /** The slots from `start` up to the next run's. The child may be unloaded. */
 export interface Run {
@@ -67,7 +60,7 @@ export function runIndex(directory: Node, slot: number): number {
 
 /** The one slot of a directory at `depth` that a child other than a bucket stands for. */
 export function ownSlot(child: Node, depth: number): number {
-  return child.bytes[PREFIX_AT + depth];
+  return child.bytes[child.prefixAt + depth];
 }
 
 /** The bytes that `runCount` more runs take, at most. */
@@ -78,13 +71,8 @@ export function runBytes(draft: Draft, runCount: number): number {
 /** The directory for the hashes that start with `prefix`. */
 export function buildDirectory(draft: Draft, prefix: Uint8Array, runs: readonly Run[]): Node {
   const directory = draft.allocate(PREFIX_AT + prefix.length + runBytes(draft, runs.length));
-  const { bytes } = directory;
-  bytes[LEVEL_AT] = levelAtDepth(prefix.length);
-  writeUint48(bytes, REVISION_AT, draft.revision);
-  writeUint16(bytes, COUNT_AT, 0);
-  writeUint16(bytes, PREFIX_LENGTH_AT, prefix.length);
-  bytes.set(prefix, PREFIX_AT);
-  directory.readHeader();
+  directory.bytes.set(prefix, directory.prefixAt);
+  writeNodeHeader(directory, levelAtDepth(prefix.length), draft.revision, 0, prefix.length);
   directory.children = [];
   runs.forEach((run: Run, index: number): void => insertRun(draft, directory, index, run));
   return directory;
@@ -94,12 +82,12 @@ export function buildDirectory(draft: Draft, prefix: Uint8Array, runs: readonly 
 export function insertRun(draft: Draft, directory: Node, index: number, run: Run): void {
   const depth = directory.prefixLength;
   const hash = new Uint8Array(HASH_BYTES);
-  for (let at = 0; at < depth; at++) hash[at] = directory.bytes[PREFIX_AT + at];
+  for (let at = 0; at < depth; at++) hash[at] = directory.bytes[directory.prefixAt + at];
   hash[depth] = run.start;
   const key = { bytes: hash, length: index === 0 ? depth : depth + 1 };
   const blank = new Uint8Array(CHILD_COUNT_BYTES + draft.addressBytes);
   const payload = { bytes: blank, length: blank.length, external: false };
-  if (!tryInsert({ nodeBytes: directory.bytes.length }, directory, index, key, payload)) {
+  if (!tryInsert({ nodeBytes: directory.roomBytes }, directory, index, key, payload)) {
     throw new Error('a directory was given no room for a new run');
   }
   linkChild(directory, index, run.child);

@@ -84,7 +84,7 @@ export class HashEditor {
     this.#lastIndex = index;
     const addedBytes = entryBytes(key.length - path.nodes[end].prefixLength, payload.length);
     const bucket = this.#withRoom(path, 1, addedBytes);
-    if (bucket && tryInsert({ nodeBytes: bucket.bytes.length }, bucket, index, key, payload)) {
+    if (bucket && tryInsert({ nodeBytes: bucket.roomBytes }, bucket, index, key, payload)) {
       return path.addToCounts(end, 1);
     }
     const entries = entriesOf(path.nodes[end]);
@@ -99,7 +99,7 @@ export class HashEditor {
     if (old.isExternal(index)) this.#draft.retireValue(old, index);
     const growth = payload.length - (old.entryEnd(index) - old.payloadStart(index));
     const bucket = growth > 0 ? this.#withRoom(path, 0, growth) : old;
-    if (bucket && trySetPayload({ nodeBytes: bucket.bytes.length }, bucket, index, payload)) {
+    if (bucket && trySetPayload({ nodeBytes: bucket.roomBytes }, bucket, index, payload)) {
       if (growth < 0) this.#shrink(path, end);
       return;
     }

@@ -82,7 +82,7 @@ export class HashPath {
     const draft = this.#draft;
     const node = this.nodes[depth];
     const neededBytes = node.sizeBytes + addedBytes;
-    if (neededBytes <= node.bytes.length) return node;
+    if (neededBytes <= node.roomBytes) return node;
     // Whole pages, so that it moves once for each page that it grows by.
     const roomBytes = Math.ceil(neededBytes / draft.nodeBytes) * draft.nodeBytes;
     const allocate = (): Node => draft.allocate(roomBytes);

@@ -1,6 +1,6 @@
 import type { ByteSpan } from '../byte-writer';
 import { copyBytes, NO_BYTES, writeUint48 } from '../bytes';
-import { CHILD_COUNT_BYTES, PREFIX_AT } from './layout';
+import { CHILD_COUNT_BYTES } from './layout';
 import type { Node } from './node';
 
 /** What a leaf keeps for a key: a value or, if `external`, a link to one. */
@@ -13,6 +13,7 @@ export class Entry {
   #keyBytes: Uint8Array = NO_BYTES;
   /** When the key lies in a node, that node's prefix comes before the suffix. */
   #prefixLength: number = 0;
+  #prefixAt: number = 0;
   #suffixStart: number = 0;
   keyLength: number = 0;
   payloadBytes: Uint8Array = NO_BYTES;
@@ -55,6 +56,7 @@ export class Entry {
   setKeyAt(node: Node, index: number): this {
     this.#keyBytes = node.bytes;
     this.#prefixLength = node.prefixLength;
+    this.#prefixAt = node.prefixAt;
     this.#suffixStart = node.suffixStart(index);
     this.keyLength = node.prefixLength + node.payloadStart(index) - this.#suffixStart;
     return this;
@@ -70,14 +72,16 @@ export class Entry {
 
   keyByte(at: number): number {
     const inPrefix = at < this.#prefixLength;
-    return this.#keyBytes[inPrefix ? PREFIX_AT + at : this.#suffixStart + at - this.#prefixLength];
+    return this.#keyBytes[
+      inPrefix ? this.#prefixAt + at : this.#suffixStart + at - this.#prefixLength
+    ];
   }
 
   /** Copies the key's bytes from `from` up to `to`. */
   copyKey(from: number, to: number, target: Uint8Array, at: number): void {
     const split = Math.min(Math.max(this.#prefixLength, from), to);
     const shift = this.#suffixStart - this.#prefixLength;
-    copyBytes(this.#keyBytes, PREFIX_AT + from, PREFIX_AT + split, target, at);
+    copyBytes(this.#keyBytes, this.#prefixAt + from, this.#prefixAt + split, target, at);
     copyBytes(this.#keyBytes, shift + split, shift + to, target, at + split - from);
   }
 

@@ -11,6 +11,8 @@ import {
   entryBytes,
   HEAD_BYTES,
   headOf,
+  LEVEL_AT,
+  PREFIX_LENGTH_AT,
   REVISION_AT,
   SLOT_BYTES,
   writeMarker,
@@ -18,15 +20,40 @@ import {
 } from './layout';
 import type { Node } from './node';
 
+/** Begins a node in blank memory. */
+export function writeNodeHeader(
+  node: Node,
+  level: number,
+  revision: number,
+  count: number,
+  prefixLength: number,
+): void {
+  const { bytes, start } = node;
+  bytes[start + LEVEL_AT] = level;
+  setRevision(node, revision);
+  writeUint16(bytes, start + COUNT_AT, count);
+  writeUint16(bytes, start + PREFIX_LENGTH_AT, prefixLength);
+  node.readHeader();
+}
+
+export function setRevision(node: Node, revision: number): void {
+  writeUint48(node.bytes, node.start + REVISION_AT, revision);
+}
+
 /** The copy in copy-on-write. The original is left for the caller to retire. */
 export function copyNode(draft: Pick<Draft, 'allocate' | 'revision'>, original: Node): Node {
-  const { bytes, count, entriesAt, sizeBytes } = original;
-  const copy = draft.allocate(sizeBytes);
+  const { bytes, start, count, entriesAt } = original;
+  const copy = draft.allocate(original.sizeBytes);
   const slotsEnd = original.slotAt(count);
-  copyBytes(bytes, 0, entriesAt === slotsEnd ? sizeBytes : slotsEnd, copy.bytes, 0);
-  if (entriesAt > slotsEnd)
-    copyBytes(bytes, entriesAt, original.entryStart(count), copy.bytes, slotsEnd);
-  writeUint48(copy.bytes, REVISION_AT, draft.revision);
+  copyBytes(bytes, start, slotsEnd, copy.bytes, copy.start);
+  copyBytes(
+    bytes,
+    entriesAt,
+    original.entryStart(count),
+    copy.bytes,
+    copy.start + slotsEnd - start,
+  );
+  setRevision(copy, draft.revision);
   copy.readHeader();
   copy.total = original.total;
   if (!original.isLeaf) copy.children = original.children.slice();
@@ -128,9 +155,10 @@ export function setChildAddress(branch: Node, index: number, address: Address): 
 /** The node's bytes as they are stored, for which it closes the gap after the slots. */
 export function sealNode(node: Node): Uint8Array {
   const slotsEnd = node.slotAt(node.count);
-  node.bytes.copyWithin(slotsEnd, node.entriesAt, node.entryStart(node.count));
+  if (node.entriesAt > slotsEnd)
+    node.bytes.copyWithin(slotsEnd, node.entriesAt, node.entryStart(node.count));
   node.entriesAt = slotsEnd;
-  return node.bytes.subarray(0, node.sizeBytes);
+  return node.bytes.subarray(node.start, node.entryStart(node.count));
 }
 
 /**
@@ -150,7 +178,7 @@ function resize(
   const growth = length - oldLength;
   const afterBytes = end - start - oldLength;
   const leastShift = node.slotAt(node.count) + slotBytes - entriesAt;
-  const mostShift = bytes.length - end - growth;
+  const mostShift = node.end - end - growth;
   const canMoveBack = leastShift <= 0 && mostShift >= 0;
   const canMoveFront = leastShift <= -growth && mostShift >= -growth;
 
@@ -171,7 +199,7 @@ function resize(
 }
 
 function setCount(node: Node, count: number): void {
-  writeUint16(node.bytes, COUNT_AT, count);
+  writeUint16(node.bytes, node.start + COUNT_AT, count);
   node.count = count;
 }
 

@@ -31,7 +31,10 @@ const NO_CHILDREN: (Node | undefined)[] = [];
  * must look at `released` before using it again.
  */
 export class Node {
-  bytes: Uint8Array;
+  // The fields that a lookup reads come first, so that they share a cache line.
+  /** The node lies in these from `start` on, and may grow up to `end`. The rest is other nodes'. */
+  bytes: Uint8Array = NO_BYTES;
+  start: number = 0;
   level: number = 0;
   count: number = 0;
   prefixLength: number = 0;
@@ -42,6 +45,7 @@ export class Node {
   used: boolean = true;
   /** The only way to a child that has no address here yet; for the others, a shortcut. */
   children: (Node | undefined)[] = NO_CHILDREN;
+  end: number = 0;
   /** The leaf entries at or below this node. */
   total: number = 0;
   /** Which draft made it, for that draft to recognise. */
@@ -53,9 +57,11 @@ export class Node {
   /** The position at which each child starts. Worked out on demand, once the node is stored. */
   #starts: number[] | undefined = undefined;
 
-  /** Call `readHeader` once `bytes`, which may have room to spare, holds a node. */
-  constructor(bytes: Uint8Array) {
+  /** Call `readHeader` once the memory holds a node. */
+  constructor(bytes: Uint8Array, start: number = 0, end: number = bytes.length) {
     this.bytes = bytes;
+    this.start = start;
+    this.end = end;
   }
 
   /** Stands for a stored node that has not been read. */
@@ -68,25 +74,25 @@ export class Node {
   }
 
   readHeader(): void {
-    this.level = this.bytes[LEVEL_AT];
-    this.count = readUint16(this.bytes, COUNT_AT);
-    this.prefixLength = readUint16(this.bytes, PREFIX_LENGTH_AT);
+    this.level = this.bytes[this.start + LEVEL_AT];
+    this.count = readUint16(this.bytes, this.start + COUNT_AT);
+    this.prefixLength = readUint16(this.bytes, this.start + PREFIX_LENGTH_AT);
     this.entriesAt = this.slotAt(this.count);
   }
 
   /** A copy for reading that belongs to no cache or draft, and so stays valid. */
   detach(): Node {
-    const copy = new Node(copyOf(this.bytes, 0, this.entryStart(this.count)));
+    const copy = new Node(copyOf(this.bytes, this.start, this.entryStart(this.count)));
     copy.readHeader();
-    copy.entriesAt = this.entriesAt;
+    copy.entriesAt = this.entriesAt - this.start;
     copy.total = this.total;
     copy.children = this.children.slice();
     return copy;
   }
 
-  /** Gives up the node's memory and returns it. */
-  release(): Uint8Array {
-    const { bytes, parent } = this;
+  /** Gives up the node's memory. */
+  release(): void {
+    const { parent } = this;
     const index = parent === undefined ? -1 : parent.children.indexOf(this);
     if (index >= 0 && parent?.hasChildAddress(index)) parent.children[index] = undefined;
     this.bytes = NO_BYTES;
@@ -94,7 +100,6 @@ export class Node {
     this.parent = undefined;
     this.#starts = undefined;
     this.released = true;
-    return bytes;
   }
 
   get isLeaf(): boolean {
@@ -102,16 +107,25 @@ export class Node {
   }
 
   get revision(): number {
-    return readUint48(this.bytes, REVISION_AT);
+    return readUint48(this.bytes, this.start + REVISION_AT);
   }
 
   /** As it would be stored, without a gap. */
   get sizeBytes(): number {
-    return this.slotAt(this.count) + this.entryStart(this.count) - this.entriesAt;
+    return this.slotAt(this.count) - this.start + this.entryStart(this.count) - this.entriesAt;
+  }
+
+  /** The size that it can grow to where it is. */
+  get roomBytes(): number {
+    return this.end - this.start;
+  }
+
+  get prefixAt(): number {
+    return this.start + PREFIX_AT;
   }
 
   slotAt(index: number): number {
-    return PREFIX_AT + this.prefixLength + index * SLOT_BYTES;
+    return this.start + PREFIX_AT + this.prefixLength + index * SLOT_BYTES;
   }
 
   entryStart(index: number): number {
@@ -144,14 +158,14 @@ export class Node {
     const start = this.suffixStart(index);
     const end = this.payloadStart(index);
     const key = new Uint8Array(this.prefixLength + end - start);
-    copyBytes(this.bytes, PREFIX_AT, PREFIX_AT + this.prefixLength, key, 0);
+    copyBytes(this.bytes, this.prefixAt, this.slotAt(0), key, 0);
     copyBytes(this.bytes, start, end, key, this.prefixLength);
     return key;
   }
 
   /** Puts the whole key in `out`, in place of what it held. */
   keyInto<Out extends ByteWriter>(index: number, out: Out): Out {
-    out.reset().append(this.bytes, PREFIX_AT, PREFIX_AT + this.prefixLength);
+    out.reset().append(this.bytes, this.prefixAt, this.slotAt(0));
     return out.append(this.bytes, this.suffixStart(index), this.payloadStart(index));
   }
 
@@ -220,11 +234,11 @@ export class Node {
 
   /** Zero if `key` starts with the node's prefix; otherwise it is below or above all keys here. */
   comparePrefix(key: ByteSpan): number {
-    const { bytes, prefixLength } = this;
+    const { bytes, prefixAt, prefixLength } = this;
     const keyBytes = key.bytes;
     const shared = Math.min(prefixLength, key.length);
     for (let at = 0; at < shared; at++) {
-      const difference = keyBytes[at] - bytes[PREFIX_AT + at];
+      const difference = keyBytes[at] - bytes[prefixAt + at];
       if (difference !== 0) return difference;
     }
     return shared - prefixLength;

@@ -1,18 +1,9 @@
 import { spanOf } from '../byte-writer';
-import { copyBytes, NO_BYTES, writeUint16, writeUint48 } from '../bytes';
+import { copyBytes, NO_BYTES } from '../bytes';
 import type { Draft } from './draft';
 import { Entry } from './entry';
-import {
-  COUNT_AT,
-  entryBytes,
-  headOf,
-  LEVEL_AT,
-  PREFIX_AT,
-  PREFIX_LENGTH_AT,
-  REVISION_AT,
-  writeMarker,
-  writeSlot,
-} from './layout';
+import { writeNodeHeader } from './in-place';
+import { entryBytes, headOf, PREFIX_AT, writeMarker, writeSlot } from './layout';
 import type { Node } from './node';
 
 /** Evenly leaves room in every node; leftmost fills each in turn, as suits ascending keys. */
@@ -87,12 +78,8 @@ export class Packer {
     const prefixLength = this.#prefixLength(from, to);
     const node = this.#draft.allocate(this.sizeBytes(from, to));
     const { bytes } = node;
-    bytes[LEVEL_AT] = this.#level;
-    writeUint48(bytes, REVISION_AT, this.#draft.revision);
-    writeUint16(bytes, COUNT_AT, to - from);
-    writeUint16(bytes, PREFIX_LENGTH_AT, prefixLength);
-    this.#entries[to - 1].copyKey(0, prefixLength, bytes, PREFIX_AT);
-    node.readHeader();
+    this.#entries[to - 1].copyKey(0, prefixLength, bytes, node.prefixAt);
+    writeNodeHeader(node, this.#level, this.#draft.revision, to - from, prefixLength);
 
     for (let index = from, at = node.entriesAt; index < to; index++) {
       const entry = this.#entries[index];

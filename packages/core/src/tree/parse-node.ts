@@ -6,21 +6,21 @@ import {
   MAX_TREE_KEY_BYTES,
   PREFIX_AT,
 } from './layout';
-import { Node } from './node';
+import type { Node } from './node';
 
 /**
- * Makes a node of stored bytes. Once it passes, every offset in it lies inside it, so that searches
+ * Makes a blank node of the stored bytes in its memory. Once it passes, every offset in it lies inside it, so that searches
  * and edits need no checks of their own. The order of the keys is left to the full check.
  */
-export function parseNode(bytes: Uint8Array, sizeBytes: number, addressBytes: number): Node {
+export function parseNode(node: Node, sizeBytes: number, addressBytes: number): Node {
   if (sizeBytes < PREFIX_AT || sizeBytes > MAX_NODE_BYTES) {
     throw corrupt(`a node cannot be ${sizeBytes} bytes long`);
   }
-  const node = new Node(bytes);
+  const limit = node.start + sizeBytes;
   node.readHeader();
   const { count, isLeaf } = node;
   const fewest = isLeaf || node.level >= FIRST_DIRECTORY_LEVEL ? 1 : 2;
-  if (count < fewest || node.entriesAt > sizeBytes || node.sizeBytes !== sizeBytes) {
+  if (count < fewest || node.entriesAt > limit || node.sizeBytes !== sizeBytes) {
     throw corrupt(`a node of ${sizeBytes} bytes does not hold the ${count} entries that it claims`);
   }
   for (let index = 0, start = node.entriesAt; index < count; index++) {
@@ -28,7 +28,7 @@ export function parseNode(bytes: Uint8Array, sizeBytes: number, addressBytes: nu
     const payloadStart = node.payloadStart(index);
     const isSound =
       start < end &&
-      end <= sizeBytes &&
+      end <= limit &&
       node.prefixLength + payloadStart - start <= MAX_TREE_KEY_BYTES + 3 &&
       (isLeaf
         ? payloadStart <= end

@@ -51,7 +51,8 @@ export class Tree {
   child(parent: Node, index: number): Node {
     let child = parent.children[index];
     if (child === undefined || child.released) child = this.#loadChild(parent, index);
-    child.used = true;
+    // Writing it every time would make the processor write every visited node back to memory.
+    if (!child.used) child.used = true;
     return child;
   }
 

@@ -7,7 +7,7 @@ import {
   copyOf,
   headOf,
   markerBytes,
-  type Node,
+  Node,
   parseNode,
   PREFIX_AT,
   sameAddress,
@@ -139,7 +139,7 @@ export class Forgery {
   }
 
   editNode(record: StoredRecord, edit: (parts: NodeParts) => void): void {
-    const node = parseNode(record.bytes, record.bytes.length, this.reader.addressBytes);
+    const node = parseNode(new Node(record.bytes), record.bytes.length, this.reader.addressBytes);
     const parts = partsOf(node);
     edit(parts);
     this.rewrite(record, encodeNode(parts));

@@ -1,4 +1,4 @@
-import { type KeyRange, type Node, PREFIX_AT, readAscii } from '@treering/core';
+import { type KeyRange, type Node, readAscii } from '@treering/core';
 import type { StoredCollection } from '@treering/store';
 import type { Binding } from './binding';
 
@@ -66,7 +66,7 @@ export class LeafText<K, V> {
     this.#textOffset = start - leaf.entriesAt;
     this.#text = readAscii(leaf.bytes, start, leaf.entryStart(this.#to));
     this.#prefix = this.#binding.keyCoder.isUtf8
-      ? readAscii(leaf.bytes, PREFIX_AT, PREFIX_AT + leaf.prefixLength)
+      ? readAscii(leaf.bytes, leaf.prefixAt, leaf.slotAt(0))
       : undefined;
   }
 }

@@ -49,7 +49,7 @@ function byLayout(bytes: Uint8Array, { address, count }: Root): Root[] | undefin
   const node = unlessCorrupt((): Node => {
     const unchecked = new Node(bytes);
     unchecked.readHeader();
-    return parseNode(bytes, Math.min(unchecked.sizeBytes, bytes.length), ADDRESS_BYTES);
+    return parseNode(unchecked, Math.min(unchecked.sizeBytes, bytes.length), ADDRESS_BYTES);
   });
   if (!node || node.isLeaf || node.revision !== address.birth || node.total !== count) return;
   return Array.from({ length: node.count }, (_: unknown, index: number): Root => ({

@@ -16,7 +16,7 @@ import {
 } from '@treering/core';
 import { BucketLimits, buildDirectory, isDirectory, type Run, runStart } from '@treering/htree';
 import type { Budget, PageDraft, StoredCollection } from '@treering/store';
-import { isHashed } from '../load/rewriters';
+import { isHashed } from '../collections/kinds';
 
 /** A run is repacked if that would save this share of its leaves. */
 const WORTHWHILE_GAIN = 1 / 20;
@@ -124,7 +124,7 @@ function repackBuckets(
     return { start: runStart(directory, index), child: peekChild(directory, index) };
   });
   runs.splice(first, buckets.length, ...packed);
-  const prefix = copyOf(directory.bytes, PREFIX_AT, PREFIX_AT + depth);
+  const prefix = copyOf(directory.bytes, directory.prefixAt, directory.prefixAt + depth);
   replaceParent(tree, path, buildDirectory(draft, prefix, runs), buckets, draft);
   budget.writePages -= cuts.length + 1;
   return path.start + entries.length;

@@ -3,7 +3,7 @@ import {
   type BulkDraft,
   type ByteSpan,
   isChildLevel,
-  Node,
+  type Node,
   type Payload,
   peekChild,
   sealNode,
@@ -49,6 +49,7 @@ class Layer {
   /** Nodes of this epoch or a later one were made in this layer. */
   readonly epoch: number;
   readonly written: PageSet = new PageSet();
+  readonly unstored: Set<Node> = new Set();
   /** What it replaced of the layers below it, and of the committed state. */
   readonly replacedPages: Replaced[] = [];
   readonly replacedNodes: Node[] = [];
@@ -90,8 +91,11 @@ export class PageDraft implements BulkDraft {
   }
 
   allocate(sizeBytes: number): Node {
-    const node = new Node(this.#context.nodes.cache.frame(sizeBytes));
+    const { frames } = this.#context.nodes.cache;
+    // Bookkeeping is thrown away without notice when another writer has had its turn.
+    const node = this.#isBookkeeping ? frames.private(sizeBytes) : frames.shared(sizeBytes);
     node.epoch = this.#epoch;
+    this.#top.unstored.add(node);
     this.unstoredBytes += Cache.weigh(node);
     return node;
   }
@@ -106,6 +110,7 @@ export class PageDraft implements BulkDraft {
     else if (!this.owns(node)) this.#top.replacedNodes.push(node);
     else {
       this.unstoredBytes = Math.max(this.unstoredBytes - Cache.weigh(node), 0);
+      this.#top.unstored.delete(node);
       this.#context.nodes.cache.recycle(node);
     }
   }
@@ -222,12 +227,13 @@ export class PageDraft implements BulkDraft {
   mergeLayer(): void {
     const layer = this.#popLayer();
     for (const page of layer.written) this.#top.written.add(page);
+    for (const node of layer.unstored) this.#top.unstored.add(node);
     for (const pages of layer.replacedPages) this.#retirePages(pages);
     for (const node of layer.replacedNodes) this.retire(node);
   }
 
   dropLayer(): void {
-    this.#freeWritten(this.#popLayer());
+    this.#undo(this.#popLayer());
     try {
       // A bulk build that stopped halfway may have stored nodes of the layers below, which live on.
       this.flush();
@@ -239,7 +245,7 @@ export class PageDraft implements BulkDraft {
   /** Gives back every page that the draft took. */
   abandon(): void {
     this.#context.out.discard();
-    for (const layer of this.#layers.splice(0)) this.#freeWritten(layer);
+    for (const layer of this.#layers.splice(0)) this.#undo(layer);
   }
 
   #popLayer(): Layer {
@@ -249,7 +255,8 @@ export class PageDraft implements BulkDraft {
     return layer;
   }
 
-  #freeWritten(layer: Layer): void {
+  #undo(layer: Layer): void {
+    for (const node of layer.unstored) this.#context.nodes.cache.recycle(node);
     for (const page of layer.written) {
       this.#context.nodes.cache.evict(page);
       this.#context.freeList.pages.free(page);
@@ -278,6 +285,7 @@ export class PageDraft implements BulkDraft {
     const layer = this.#layers.findLast(({ epoch }: Layer) => epoch <= node.epoch) ?? this.#top;
     const kind = this.#isBookkeeping ? RECORD_KIND.bookkeepingNode : RECORD_KIND.node;
     node.address = this.#write(bytes, hasLinks, kind, layer);
+    layer.unstored.delete(node);
     nodes.cache.put(nodes.records.pageOf(node.address), node);
   }
 

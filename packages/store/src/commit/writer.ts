@@ -9,7 +9,7 @@ import { FreeList } from '../space/free-list';
 import { Bookkeeping } from './bookkeeping';
 import { DurableHeaders } from './durable-headers';
 import type { FailStopDevice } from './fail-stop-device';
-import { chooseHeader, type Verdict } from './recovery';
+import { chooseHeader, type Recovery, type Verdict } from './recovery';
 import { StoreTransaction } from './store-transaction';
 
 export interface WriterContext {
@@ -37,6 +37,8 @@ export function lockedError(name: string): TreeringError {
 
 /** Begins, commits and rolls back transactions, one at a time. */
 export class Writer {
+  /** The last takeover that gave up a commit, or may have. */
+  stepBack: Recovery | undefined = undefined;
   readonly #context: WriterContext;
   readonly #slots: HeaderSlots;
   readonly #out: RecordWriter;
@@ -80,6 +82,7 @@ export class Writer {
     const { nodes, publish } = this.#context;
     this.#headers = undefined;
     this.#headers = DurableHeaders.takeOver(nodes, this.#out, this.#slots, verdict);
+    if (verdict.rejected || verdict.recovery?.damagedHeader) this.stepBack = verdict.recovery;
     publish(this.#headers.latest);
     return this.#headers;
   }
@@ -220,6 +223,7 @@ export class Writer {
     this.#transaction = undefined;
     this.#context.nodes.cache.draftBytes = 0;
     this.#context.nodes.trim();
+    this.#context.nodes.cache.shed();
     if (!keepsLock) this.#endTurn();
   }
 

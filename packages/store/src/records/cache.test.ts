@@ -81,13 +81,16 @@ it('makes room for a draft, but evicts nothing while it is suspended', () => {
   expect(cache.usedBytes).toBe(0);
 });
 
-it('hands a released frame out again, once', () => {
-  const cache = new Cache(0, FRAME_BYTES);
-  const bytes = cache.frame(10);
-  cache.recycle({ bytes, address: undefined, used: false, release: () => bytes });
-  expect(cache.frame(FRAME_BYTES + 1).length).toBeGreaterThan(FRAME_BYTES);
-  expect(cache.frame(FRAME_BYTES)).toBe(bytes);
-  expect(cache.frame(FRAME_BYTES)).not.toBe(bytes);
+it('starts afresh only once most of its frames are spare', () => {
+  const cache = new Cache(Infinity, 65536);
+  put(cache, 1);
+  const nodes = Array.from({ length: 300 }, () => cache.frames.shared(1));
+  nodes.splice(0, 100).forEach((node) => cache.recycle(node));
+  cache.shed();
+  expect(cache.usedBytes).toBe(WEIGHT);
+  nodes.forEach((node) => cache.recycle(node));
+  cache.shed();
+  expect([cache.usedBytes, cache.frames.spareBytes]).toEqual([0, 0]);
 });
 
 it('leaves a displaced record its memory while a codec runs', () => {

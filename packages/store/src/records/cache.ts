@@ -1,17 +1,12 @@
-import { type Address, NO_BYTES, sameAddress } from '@treering/core';
+import { type Address, NO_BYTES, Node, sameAddress } from '@treering/core';
+import { Frames } from './frames';
 
-/** A node or a large value. */
-export interface Cached {
-  readonly bytes: Uint8Array;
-  readonly address: Address | undefined;
-  used: boolean;
-  /** Gives up its memory. */
-  release(): Uint8Array;
-}
+export type Cached = Node | CachedValue;
 
 /** What the objects around a cached record cost in V8, roughly. */
-const OVERHEAD_BYTES = 512;
-const SPARE_BYTES = 4 * 1024 * 1024;
+const OVERHEAD_BYTES = 320;
+/** So much unused memory is never worth emptying the cache for. */
+const SPARE_BYTES = 16 * 1024 * 1024;
 
 /**
  * Checked records by their first page, bounded in bytes. A hit must match the whole address, so
@@ -19,8 +14,7 @@ const SPARE_BYTES = 4 * 1024 * 1024;
  */
 export class Cache {
   readonly limitBytes: number;
-  /** Memory for one node of ordinary size. Frames are recycled, as allocating them is slow. */
-  readonly frameBytes: number;
+  readonly frames: Frames;
   usedBytes: number = 0;
   /** What the open transaction holds in unstored nodes. It counts against the limit too. */
   draftBytes: number = 0;
@@ -30,15 +24,14 @@ export class Cache {
   suspensions: number = 0;
   readonly #records: Map<number, Cached> = new Map();
   #clockHand: Iterator<[number, Cached]> | undefined = undefined;
-  readonly #spareFrames: Uint8Array[] = [];
 
   constructor(limitBytes: number, frameBytes: number) {
     this.limitBytes = limitBytes;
-    this.frameBytes = frameBytes;
+    this.frames = new Frames(frameBytes);
   }
 
   static weigh(record: Cached): number {
-    return record.bytes.length + OVERHEAD_BYTES;
+    return (record instanceof Node ? record.roomBytes : record.bytes.length) + OVERHEAD_BYTES;
   }
 
   get(page: number, address: Address): Cached | undefined {
@@ -82,24 +75,25 @@ export class Cache {
 
   clear(): void {
     for (const page of this.#records.keys()) this.evict(page);
-    this.#spareFrames.length = 0;
+    this.frames.dropSpare();
     this.#clockHand = undefined;
   }
 
-  /** Memory for a node. It may hold old bytes. */
-  frame(sizeBytes: number): Uint8Array {
-    if (sizeBytes > this.frameBytes) return new Uint8Array(sizeBytes);
-    return this.#spareFrames.pop() ?? new Uint8Array(this.frameBytes);
+  recycle(record: Cached): void {
+    if (record instanceof Node) this.frames.recycle(record);
+    else record.bytes = NO_BYTES;
   }
 
-  recycle(record: Cached): void {
-    const frame = record.release();
-    const hasRoom = this.#spareFrames.length * this.frameBytes < SPARE_BYTES;
-    if (frame.length === this.frameBytes && hasRoom) this.#spareFrames.push(frame);
+  /**
+   * Called between transactions. Spare frames are scattered over all slabs, so after a large
+   * rollback or deletion the only way to give their memory back is to start again.
+   */
+  shed(): void {
+    if (this.frames.spareBytes > Math.max(this.usedBytes, SPARE_BYTES)) this.clear();
   }
 }
 
-export class CachedValue implements Cached {
+export class CachedValue {
   bytes: Uint8Array;
   readonly address: Address;
   /** A value earns its place by being read again; most large ones are read once. */
@@ -108,10 +102,5 @@ export class CachedValue implements Cached {
   constructor(bytes: Uint8Array, address: Address) {
     this.bytes = bytes;
     this.address = address;
-  }
-
-  release(): Uint8Array {
-    this.bytes = NO_BYTES;
-    return NO_BYTES;
   }
 }

@@ -1,5 +1,6 @@
 import {
   type Address,
+  corrupt,
   hasCode,
   MAX_NODE_BYTES,
   Node,
@@ -30,7 +31,8 @@ export class NodeStore implements NodeSource {
     const page = this.records.pageOf(address);
     const cached = this.cache.get(page, address);
     if (cached instanceof Node) return cached;
-    const node = this.read(address);
+    const record = this.#readRecord(address);
+    const node = this.#parse(address, record, this.cache.frames.shared(record.length));
     this.cache.put(page, node);
     return node;
   }
@@ -40,21 +42,8 @@ export class NodeStore implements NodeSource {
    * `cache.recycle` takes its memory back when the caller is done.
    */
   read(address: Address, visit?: PageVisitor): Node {
-    const record = this.records.read(address, visit);
-    if (record.length > MAX_NODE_BYTES) throw this.damage(address, 'it is too long for a node');
-    const frame = this.cache.frame(record.length);
-    frame.set(record);
-    let node: Node;
-    try {
-      node = parseNode(frame, record.length, this.records.addressBytes);
-    } catch (error) {
-      throw hasCode(error, 'CORRUPT') ? this.damage(address, error.message) : error;
-    }
-    if (node.revision !== address.birth) {
-      throw this.damage(address, `it is of revision ${node.revision} instead of ${address.birth}`);
-    }
-    node.address = address;
-    return node;
+    const record = this.#readRecord(address, visit);
+    return this.#parse(address, record, this.cache.frames.private(record.length));
   }
 
   trim(): void {
@@ -63,5 +52,26 @@ export class NodeStore implements NodeSource {
 
   damage(address: Address, problem: string): TreeringError {
     return this.records.damage(address, problem);
+  }
+
+  #readRecord(address: Address, visit?: PageVisitor): Uint8Array {
+    const record = this.records.read(address, visit);
+    if (record.length > MAX_NODE_BYTES) throw this.damage(address, 'it is too long for a node');
+    return record;
+  }
+
+  #parse(address: Address, record: Uint8Array, node: Node): Node {
+    node.bytes.set(record, node.start);
+    try {
+      parseNode(node, record.length, this.records.addressBytes);
+      if (node.revision !== address.birth) {
+        throw corrupt(`it is of revision ${node.revision} instead of ${address.birth}`);
+      }
+    } catch (error) {
+      this.cache.recycle(node);
+      throw hasCode(error, 'CORRUPT') ? this.damage(address, error.message) : error;
+    }
+    node.address = address;
+    return node;
   }
 }

@@ -10,10 +10,10 @@ import {
   isChildLevel,
   type LeafEntry,
   Node,
-  REVISION_AT,
+  sealNode,
+  setRevision,
   setChildAddress,
   trySetPayload,
-  writeUint48,
 } from '@treering/core';
 import type { PageDraft } from '../commit/page-draft';
 import type { StoreTransaction } from '../commit/store-transaction';
@@ -115,8 +115,8 @@ class Rewind {
         setChildAddress(node, index, this.copyTree(childAddress(node, index), node.level));
       } else if (node.isExternal(index)) this.#copyValue(node, index);
     }
-    writeUint48(node.bytes, REVISION_AT, this.#draft.revision);
-    const copy = this.#draft.writeRecord(node.bytes.subarray(0, node.sizeBytes), address.hasLinks);
+    setRevision(node, this.#draft.revision);
+    const copy = this.#draft.writeRecord(sealNode(node), address.hasLinks);
     this.#nodes.cache.recycle(node);
     return copy;
   }
