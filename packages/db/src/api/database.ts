@@ -81,6 +81,7 @@ export interface ManualTransaction extends Transaction, Disposable {
   rollback(): void;
 }
 
+/** An open database. Its collections read the latest commit, and each bare write is a commit of its own. */
 export interface Database extends Collections, Disposable, AsyncDisposable {
   /** Goes up by one with each commit that changes a collection. */
   readonly revision: number;
