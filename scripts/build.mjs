@@ -71,6 +71,12 @@ function onwarn(warning) {
   console.error(`warning: ${warning.message}`);
 }
 
+/** Types may refer to each other, but modules that run must not. */
+function refuseCycles(warning) {
+  if (warning.code === 'CIRCULAR_DEPENDENCY') throw new Error(warning.message);
+  onwarn(warning);
+}
+
 async function generate(bundle, format, extension, options = {}) {
   const { output } = await bundle.generate({
     format,
@@ -90,7 +96,7 @@ async function buildForNode() {
     input: { ...LIBRARY, ...COMMAND },
     plugins: [workspaces(packages, '.ts'), stripTypes],
     treeshake: { moduleSideEffects: 'no-external' },
-    onwarn,
+    onwarn: refuseCycles,
   });
   const banner = (chunk) => (chunk.isEntry && chunk.name === 'cli' ? '#!/usr/bin/env node' : '');
   const modules = await generate(bundle, 'es', '.mjs', { banner });

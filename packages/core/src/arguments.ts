@@ -23,6 +23,12 @@ export function requireFunction(value: unknown, what: string): void {
     throw invalid(`${what} takes a function, not ${renderValue(value)}`);
 }
 
+/** The argument of `at()`, which may be negative. */
+export function requireIndex(index: number): void {
+  if (Number.isInteger(index)) return;
+  throw invalid(`at() takes a whole number, not ${renderValue(index)}`);
+}
+
 /** A whole number from zero up, or `Infinity`. */
 export function optionalCount(value: unknown, name: string): number | undefined {
   if (value === undefined) return undefined;

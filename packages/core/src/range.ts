@@ -56,8 +56,8 @@ export function encodeRange<K>(
 }
 
 /** In a range, `undefined` would mean no bound at all. */
-export function required<K>(key: K): K {
-  if (key === undefined) throw invalid('undefined is not a key');
+export function requireKey<K>(key: K): K {
+  if (key === undefined) throw invalid('undefined is not a key; check where it came from');
   return key;
 }
 

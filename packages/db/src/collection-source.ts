@@ -80,7 +80,7 @@ export abstract class CollectionSource<S extends Scope>
       if (collection === undefined) throw noSuchCollection(from);
       if (from === to) return;
       if (catalog.find(to))
-        throw invalid(`a collection ${renderValue(to)} exists already; drop it first`);
+        throw invalid(`the collection ${renderValue(to)} exists already; drop it first`);
       for (const name of [from, to]) forgetOrder(catalog.nodes, name);
       transaction.rename(from, to, collection);
     });

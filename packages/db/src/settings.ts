@@ -77,7 +77,7 @@ export function settingsOf(options: OpenOptions = {}): Settings {
     [takesTurns && settings.inMemory, "writers: 'many' and inMemory"],
   ];
   for (const [applies, names] of conflicts)
-    if (applies) throw invalid(`${names} exclude each other`);
+    if (applies) throw invalid(`${names} exclude each other; give only one`);
   return settings;
 }
 
@@ -97,7 +97,7 @@ export function secretOf({
   key,
 }: Pick<OpenOptions, 'password' | 'key'>): Secret | undefined {
   if (password !== undefined && key !== undefined)
-    throw invalid('password and key exclude each other');
+    throw invalid('password and key exclude each other; give only one');
   if (password !== undefined) {
     if (typeof password === 'string' && password !== '') return { password };
     throw invalid('password must be a non-empty string');
@@ -105,5 +105,5 @@ export function secretOf({
   if (key === undefined) return undefined;
   if (ArrayBuffer.isView(key) && key.length === KEY_BYTES && key.byteLength === KEY_BYTES)
     return { key: Uint8Array.from(key) };
-  throw invalid(`key must be a Uint8Array of ${KEY_BYTES} bytes`);
+  throw invalid(`key must be a Uint8Array of ${KEY_BYTES} bytes; for text, use password`);
 }

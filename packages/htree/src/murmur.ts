@@ -12,7 +12,7 @@ const MAX_SEED = 0xffffffff;
 export function murmurHash3(bytes: Uint8Array, seed: number = 0): number {
   // Not instanceof, which fails for an array from another realm.
   if (!ArrayBuffer.isView(bytes) || bytes[Symbol.toStringTag] !== 'Uint8Array') {
-    throw invalid(`murmurHash3 takes a Uint8Array, not ${renderValue(bytes)}`);
+    throw invalid(`murmurHash3() takes a Uint8Array, not ${renderValue(bytes)}`);
   }
   requireSeed(seed, 'the seed');
   return hashBetween(bytes, 0, bytes.length, seed) >>> 0;

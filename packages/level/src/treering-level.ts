@@ -98,11 +98,8 @@ export class TreeringLevel<KDefault = string, VDefault = string> extends LevelBa
   }
 
   /** Shrinks the whole file, whatever the range. Reads go on meanwhile, and writes wait. */
-  async compactRange<K = KDefault>(
-    _start: K,
-    _end: K,
-    _options?: StartEndOptions<K>,
-  ): Promise<void> {
+  compactRange<K = KDefault>(start: K, end: K, options?: StartEndOptions<K>): Promise<void>;
+  async compactRange(): Promise<void> {
     const { db, committer } = await this.#whenOpen(arguments.length);
     await committer.alone(() => db.compact());
   }

@@ -12,7 +12,7 @@ export interface Line {
 
 type Encoding = 'UTF-8' | 'UTF-16LE' | 'UTF-16BE';
 
-export const MAX_LINE_BYTES = 256 * 1024 * 1024;
+const MAX_LINE_BYTES = 256 * 1024 * 1024;
 const SNIFF_BYTES = 16;
 const LF = 0x0a;
 const CR = 0x0d;

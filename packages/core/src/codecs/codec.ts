@@ -2,7 +2,10 @@ import type { ByteWriter } from '../byte-writer';
 
 /** Turns keys or values into bytes and back. Any context it needs lives inside it. */
 export interface Codec<T> {
-  /** Stored with the collection; opening it with another id is a `MISMATCH`. */
+  /**
+   * Stored with the collection; opening it with another id is a `MISMATCH`. The file knows a codec
+   * by nothing else, so another encoding or another order needs another id.
+   */
   readonly id: string;
   encode(value: T): Uint8Array;
   /** `bytes` is a copy that the codec may keep. */

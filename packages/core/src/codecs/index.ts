@@ -4,5 +4,5 @@ export type { Key } from './key-format';
 export { builtInCodec, coderFor, codecs } from './registry';
 export { isBytes } from './kinds';
 export { printable, renderValue } from './render';
-export { encodeUtf8, readAscii, readUtf8, tryWriteUtf8, writeUtf8 } from './utf8';
+export { encodeUtf8, readAscii, readUtf8, tryWriteUtf8 } from './utf8';
 export { decodeLossy } from './native-text';

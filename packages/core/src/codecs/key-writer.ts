@@ -39,7 +39,7 @@ function writeRareKey(key: unknown, out: ByteWriter, depth: number): void {
   } else {
     throw invalid(
       `${describe(key)} cannot be ${depth > 0 ? 'part of ' : ''}a key; use a boolean, number, ` +
-        'bigint, string, Date, Uint8Array or an array of these, or give the collection a key codec',
+        'bigint, string, Date, Uint8Array or an array of these, or give the collection a codec for it',
     );
   }
 }

@@ -27,8 +27,9 @@ export const codecs = Object.freeze({
   value: valueCoder.codec as WideCodec<unknown>,
   /** UTF-8, which sorts by code point. */
   string: scalars.stringCoder.codec,
+  // Inferred, the type would be Uint8Array<ArrayBufferLike>, which needs TypeScript 5.7.
   /** The bytes as they are. */
-  bytes: scalars.bytesCoder.codec,
+  bytes: scalars.bytesCoder.codec as Codec<Uint8Array>,
   /** JSON text. What JSON would change or drop is refused. */
   json: jsonCoder.codec as WideCodec<unknown>,
   /** One byte; false sorts first. */

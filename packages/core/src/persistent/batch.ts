@@ -83,6 +83,9 @@ export class Batch<K, V> implements BTreeBatch<K, V> {
 
   get #tree(): Tree {
     if (this.#openTree !== undefined) return this.#openTree;
-    throw new TreeringError('CLOSED', 'the batch ended when its edit() callback returned');
+    throw new TreeringError(
+      'CLOSED',
+      'the batch ended when its edit() callback returned; call edit() again',
+    );
   }
 }

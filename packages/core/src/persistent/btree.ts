@@ -1,7 +1,7 @@
-import { isPromiseLike, requireFunction } from '../arguments';
+import { isPromiseLike, requireFunction, requireIndex } from '../arguments';
 import { type Key, renderValue } from '../codecs';
 import { invalid, TreeringError } from '../errors';
-import { type Range, required } from '../range';
+import { type Range, requireKey } from '../range';
 import { TreeCursor } from '../tree/cursor';
 import type { Node } from '../tree/node';
 import { Tree } from '../tree/tree';
@@ -123,7 +123,7 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
   }
 
   forEach(callback: (value: V, key: K, tree: this) => void, thisArg?: unknown): void {
-    requireFunction(callback, 'forEach');
+    requireFunction(callback, 'forEach()');
     for (const [key, value] of this) callback.call(thisArg, value, key, this);
   }
 
@@ -144,9 +144,7 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
 
   /** The entry at a position, in O(log n). A negative one counts from the end. */
   at(index: number): [K, V] | undefined {
-    if (!Number.isInteger(index)) {
-      throw invalid(`at() takes a whole number, not ${renderValue(index)}`);
-    }
+    requireIndex(index);
     const position = index < 0 ? this.size + index : index;
     if (position < 0 || position >= this.size) return undefined;
     const cursor = new TreeCursor(this.#tree).moveTo(position);
@@ -163,22 +161,22 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
 
   /** The last entry at or below `key`. */
   floor(key: K): [K, V] | undefined {
-    return this.entries({ lte: required(key), reverse: true }).next().value;
+    return this.entries({ lte: requireKey(key), reverse: true }).next().value;
   }
 
   /** The first entry at or above `key`. */
   ceiling(key: K): [K, V] | undefined {
-    return this.entries({ gte: required(key) }).next().value;
+    return this.entries({ gte: requireKey(key) }).next().value;
   }
 
   /** The last entry below `key`. */
   lower(key: K): [K, V] | undefined {
-    return this.entries({ lt: required(key), reverse: true }).next().value;
+    return this.entries({ lt: requireKey(key), reverse: true }).next().value;
   }
 
   /** The first entry above `key`. */
   higher(key: K): [K, V] | undefined {
-    return this.entries({ gt: required(key) }).next().value;
+    return this.entries({ gt: requireKey(key) }).next().value;
   }
 
   /** What turns this tree into `other`, in key order. It skips the nodes that they share. */

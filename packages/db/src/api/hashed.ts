@@ -19,7 +19,7 @@ export interface HashMapOptions<K, V> extends CollectionOptions<K, V>, HashOptio
 export interface HashSetOptions<K> extends Pick<CollectionOptions<K, never>, 'key'>, HashOptions {}
 
 /** A value and where it is stored. */
-export interface Located<V> {
+export interface LocatedValue<V> {
   readonly value: V;
   /**
    * Where in the file the record that holds the value starts, in bytes. It is true of this revision
@@ -36,7 +36,7 @@ export interface ReadonlyHashMap<K, V> extends MapReads<K, V> {
   in(transaction: Transaction): HashMap<K, V>;
   in(snapshot: Snapshot | Transaction): ReadonlyHashMap<K, V>;
   /** A key's value with the offset of its record. */
-  locate(key: K): Located<V> | undefined;
+  locate(key: K): LocatedValue<V> | undefined;
 }
 
 /** A hashed map: an H-tree. Storing `undefined` removes the key. */

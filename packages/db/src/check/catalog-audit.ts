@@ -7,8 +7,9 @@ import {
   decodeCollectionHeader,
   type RevisionRoot,
 } from '@treering/store';
+import { isHashed } from '../collections/kinds';
 import type { Audit } from './audit';
-import { entryDecoder, isHashed } from './entry-audit';
+import { entryDecoder } from './entry-audit';
 import { collectionPlace, type Place } from './findings';
 import { type LeafEntry, TreeAudit, type TreeRules } from './tree-audit';
 
@@ -45,7 +46,7 @@ function rulesFor(
   header: CollectionHeader,
   order: KeyOrder | undefined,
 ): TreeRules {
-  const hasDirectories = isHashed(header.spec.kind);
+  const hasDirectories = isHashed(header.spec);
   const decode = entryDecoder(header);
   return {
     place,

@@ -8,14 +8,11 @@ import {
   corrupt,
 } from '@treering/core';
 import { HASH_BYTES } from '@treering/htree';
-import type { CollectionHeader, CollectionKind } from '@treering/store';
+import type { CollectionHeader } from '@treering/store';
 import { inflateStored, STORED_PLAIN } from '../collections/compression';
+import { isHashed } from '../collections/kinds';
 import { AT_VALUE, boundBeside, keyOfPair, valueStart } from '../collections/table/pair';
 import { type LeafEntry, MAX_DECODED_BYTES } from './tree-audit';
-
-export function isHashed(kind: CollectionKind): boolean {
-  return kind === 'hashMap' || kind === 'hashSet';
-}
 
 /** Returns a test that throws if an entry does not decode. Users' own codecs are not called. */
 export function entryDecoder({ spec, shapes }: CollectionHeader): (entry: LeafEntry) => void {
@@ -38,7 +35,7 @@ export function entryDecoder({ spec, shapes }: CollectionHeader): (entry: LeafEn
   return ({ leaf, index, value }: LeafEntry): void => {
     leaf.keyInto(index, key);
     if (kind === 'table') return decodePair();
-    const decoded = keyCoder?.read(key.bytes, isHashed(kind) ? HASH_BYTES : 0, key.length);
+    const decoded = keyCoder?.read(key.bytes, isHashed(spec) ? HASH_BYTES : 0, key.length);
     if (kind === 'deque' && !Number.isSafeInteger(decoded)) {
       throw corrupt('its place in the deque is not a whole number');
     }

@@ -124,6 +124,6 @@ export class SortedCursor<K, E> extends Closable implements Cursor<K, E> {
 
   #requireLease(): Lease {
     if (this.#lease !== undefined) return this.#lease;
-    throw new TreeringError('CLOSED', 'the cursor is closed');
+    throw new TreeringError('CLOSED', 'the cursor is closed; call cursor() for a new one');
   }
 }

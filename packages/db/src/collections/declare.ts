@@ -36,6 +36,8 @@ export type OwnSettings = (
   stored: CollectionSpec | undefined,
 ) => Pick<CollectionSpec, 'hashSeed' | 'capacity'>;
 
+const USE_STORED = 'leave the option out to use the stored one';
+
 const NO_SETTINGS: OwnSettings = () => ({ hashSeed: 0, capacity: 0 });
 
 /** Checks a request for a collection against the catalog, and creates it if it is missing. */
@@ -65,7 +67,8 @@ export function declare<K, V>(
     };
     if (stored !== undefined) requireSameEncoding(name, stored, spec);
     if (stored && (stored.hashSeed !== spec.hashSeed || stored.capacity !== spec.capacity)) {
-      throw mismatch(name, 'was created with other settings; leave them out to use those');
+      const option = rules.kind === 'deque' ? 'capacity' : 'hashSeed or bucketEntries';
+      throw mismatch(name, `was created with another ${option}; ${USE_STORED}`);
     }
     return { name, spec, keyCoder, valueCoder };
   };
@@ -93,18 +96,18 @@ export function requireSameEncoding(
     const [storedId, wantedId] = [stored[`${part}Codec`], wanted[`${part}Codec`]];
     if (storedId !== wantedId) {
       const ids = `${renderValue(storedId)}, not ${renderValue(wantedId)}`;
-      throw mismatch(name, `was created with the ${part} codec ${ids}`);
+      throw mismatch(name, `was created with the ${part} codec ${ids}; open it with that one`);
     }
     const order = part === 'key' ? 'customKeyOrder' : 'customValueOrder';
     if (stored[order] !== wanted[order]) {
       throw mismatch(
         name,
-        `was created ${stored[order] ? 'with' : 'without'} a compare in its ${part} codec`,
+        `was created ${stored[order] ? 'with' : 'without'} a compare in its ${part} codec; open it with the same codec`,
       );
     }
   }
   if (stored.compress !== wanted.compress) {
-    throw mismatch(name, `was created with compress: ${stored.compress}`);
+    throw mismatch(name, `was created with compress: ${stored.compress}; ${USE_STORED}`);
   }
 }
 

@@ -6,17 +6,27 @@ import { diffCollection } from '../history/diff';
 import { scopeOf } from '../scopes/owner';
 import type { Scope } from '../scopes/scope';
 import type { Binding, Projection } from './binding';
-import { describeCollection, dumpCollection } from './display/display';
+import { describeCollection } from './display/display';
+import { dumpCollection } from './display/dump';
 import { RangeScan } from './scan';
 
 /** What all collections share: a binding, which says how, in a scope, which says where. */
 export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
-  protected readonly scope: Scope;
-  protected readonly binding: B;
+  // Truly private, or JSON.stringify and loggers would walk from a handle to the password.
+  readonly #scope: Scope;
+  readonly #binding: B;
 
   constructor(scope: Scope, binding: B) {
-    this.scope = scope;
-    this.binding = binding;
+    this.#scope = scope;
+    this.#binding = binding;
+  }
+
+  protected get scope(): Scope {
+    return this.#scope;
+  }
+
+  protected get binding(): B {
+    return this.#binding;
   }
 
   get name(): string {
@@ -32,7 +42,7 @@ export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
   }
 
   in(place: Transaction | Snapshot): this {
-    const scope = this.#scopeOf(place, 'in()');
+    const scope = this.#scopeOf(place, 'in()', 'a snapshot or a transaction');
     scope.read(this.binding, (): void => {});
     const SameKind = this.constructor as new (scope: Scope, binding: B) => this;
     return new SameKind(scope, this.binding);
@@ -46,7 +56,8 @@ export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
   }
 
   diff(from: Snapshot, to: Snapshot): Scan<Change<K, V>> {
-    return diffCollection(this.binding, this.#scopeOf(from, 'diff()'), this.#scopeOf(to, 'diff()'));
+    const scopeAt = (end: Snapshot): Scope => this.#scopeOf(end, 'diff()', 'two snapshots');
+    return diffCollection(this.binding, scopeAt(from), scopeAt(to));
   }
 
   dump(): string {
@@ -67,18 +78,19 @@ export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
     callback: (value: B, key: A, collection: this) => void,
     thisArg: unknown,
   ): void {
-    requireFunction(callback, 'forEach');
+    requireFunction(callback, 'forEach()');
     for (const [key, value] of pairs()) callback.call(thisArg, value, key, this);
   }
 
-  #scopeOf(place: unknown, call: string): Scope {
+  #scopeOf(place: unknown, call: string, wanted: string): Scope {
     const scope = scopeOf(place);
     if (scope === undefined) {
-      throw invalid(`${call} takes a snapshot or a transaction, not ${renderValue(place)}`);
+      throw invalid(`${call} takes ${wanted}, not ${renderValue(place)}`);
     }
     if (scope.manager === this.scope.manager) return scope;
     throw invalid(
-      `${call} was given a snapshot or transaction from another open() than ${renderValue(this.name)}`,
+      `${renderValue(this.name)} comes from another open() than the argument of ${call}; ` +
+        'ask that database, snapshot or transaction for the collection',
     );
   }
 }

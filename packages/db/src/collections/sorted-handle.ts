@@ -1,13 +1,12 @@
 import {
   type ByteWriter,
   encodeRange,
-  invalid,
   type KeyRange,
   type Node,
   positionsOf,
-  renderValue,
-  required,
   requireDefinedBounds,
+  requireIndex,
+  requireKey,
   TreeCursor,
   WHOLE_RANGE,
 } from '@treering/core';
@@ -30,14 +29,13 @@ export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K,
   }
 
   at(index: number): E | undefined {
-    if (!Number.isInteger(index))
-      throw invalid(`at() takes a whole number, not ${renderValue(index)}`);
+    requireIndex(index);
     const reverse = index < 0;
     return this.firstIn({ ...WHOLE_RANGE, reverse, offset: reverse ? -index - 1 : index });
   }
 
   rank(key: K): number {
-    return this.count({ lt: required(key) });
+    return this.count({ lt: requireKey(key) });
   }
 
   first(): E | undefined {
@@ -49,19 +47,19 @@ export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K,
   }
 
   floor(key: K): E | undefined {
-    return this.firstIn(this.keyRange({ lte: required(key), reverse: true }));
+    return this.firstIn(this.keyRange({ lte: requireKey(key), reverse: true }));
   }
 
   ceiling(key: K): E | undefined {
-    return this.firstIn(this.keyRange({ gte: required(key) }));
+    return this.firstIn(this.keyRange({ gte: requireKey(key) }));
   }
 
   lower(key: K): E | undefined {
-    return this.firstIn(this.keyRange({ lt: required(key), reverse: true }));
+    return this.firstIn(this.keyRange({ lt: requireKey(key), reverse: true }));
   }
 
   higher(key: K): E | undefined {
-    return this.firstIn(this.keyRange({ gt: required(key) }));
+    return this.firstIn(this.keyRange({ gt: requireKey(key) }));
   }
 
   keys(range?: Range<K>): Scan<K> {
@@ -93,7 +91,7 @@ export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K,
       target: this.binding,
       project: this.entryAt.bind(this),
       keyRange: (range: Range<K>): KeyRange => {
-        Object.values(range).forEach(required);
+        Object.values(range).forEach(requireKey);
         return this.keyRange(range);
       },
     };

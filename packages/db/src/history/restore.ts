@@ -6,7 +6,7 @@ import { pinRevision } from './revisions';
 
 /** Commits the collections of an earlier revision. If none has changed since, nothing is committed. */
 export function restoreRevision(connection: Connection, wanted: number | string): void {
-  if (wanted === undefined) throw invalid('db.restore takes a revision or the name of a tag');
+  if (wanted === undefined) throw invalid('db.restore() takes a revision or the name of a tag');
   connection.write(WHOLE_CATALOG, (_: unknown, transaction: StoreTransaction): void => {
     const pin = pinRevision(connection, 'private', wanted);
     try {

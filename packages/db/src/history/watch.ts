@@ -9,7 +9,7 @@ import { PinnedSnapshot } from '../snapshot';
 const POLL_MS = 20;
 
 export function watchCommits(connection: Connection, listener: CommitListener): Watcher {
-  requireFunction(listener, 'db.watch');
+  requireFunction(listener, 'db.watch()');
   connection.requireOpen();
   return new CommitWatcher(connection, listener);
 }

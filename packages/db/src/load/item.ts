@@ -8,11 +8,11 @@ import { type KeyOrder, readUint16, readUint32 } from '@treering/core';
 
 export const KEY_AT = 4;
 export const PARKED = 0xffff;
-export const PARKED_BYTES = 4;
+const PARKED_BYTES = 4;
 /** How many bytes of a key `keyHead` gives. */
 export const KEY_HEAD_BYTES = 4;
 
-export function keyLength(bytes: Uint8Array, at: number): number {
+function keyLength(bytes: Uint8Array, at: number): number {
   return readUint16(bytes, at);
 }
 

@@ -8,14 +8,11 @@ import {
   TreeRewriter,
 } from '@treering/core';
 import { HashBuilder, HashEditor } from '@treering/htree';
-import type { CollectionSpec, StoredCollection, StoreTransaction } from '@treering/store';
+import type { StoredCollection, StoreTransaction } from '@treering/store';
+import { isHashed } from '../collections/kinds';
 
 /** Changes a collection from its lowest stored key to its highest: by key, or else by position. */
 export type Rewriter = Pick<TreeRewriter, 'put' | 'keep' | 'drop' | 'add' | 'finish'>;
-
-export function isHashed({ kind }: CollectionSpec): boolean {
-  return kind === 'hashMap' || kind === 'hashSet';
-}
 
 /** The collection must be one that the transaction has open. */
 export function rewriterFor(collection: StoredCollection, transaction: StoreTransaction): Rewriter {

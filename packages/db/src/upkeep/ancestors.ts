@@ -1,5 +1,5 @@
 import type { StoredCollection } from '@treering/store';
-import { isHashed } from '../load/rewriters';
+import { isHashed } from '../collections/kinds';
 
 type Collections = ReadonlyMap<string, StoredCollection>;
 /** Collections with the same clue are taken for one. An empty clue matches nothing. */

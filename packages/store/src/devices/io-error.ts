@@ -13,12 +13,12 @@ const ADVICE: Readonly<Record<string, string>> = {
   EMFILE: 'the process has too many open files',
 };
 
-/** `action` completes "Cannot ...", as in "write app.db". */
+/** `action` completes "cannot ...", as in "write app.db". */
 export function ioError(action: string, cause: unknown): TreeringError {
   const detail = (cause as { message?: unknown } | null | undefined)?.message ?? cause;
   const advice = ADVICE[systemCode(cause)];
   const reason = advice === undefined ? String(detail) : `${advice} (${String(detail)})`;
-  return new TreeringError('IO', `Cannot ${action}: ${reason}`, { cause });
+  return new TreeringError('IO', `cannot ${action}: ${reason}`, { cause });
 }
 
 export function closedError(name: string): TreeringError {

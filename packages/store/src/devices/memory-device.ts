@@ -97,7 +97,7 @@ export class MemoryDevice implements Device {
   }
 
   #checkOpen(): void {
-    if (this.#closed) throw closedError('The database in memory');
+    if (this.#closed) throw closedError('the database in memory');
   }
 }
 

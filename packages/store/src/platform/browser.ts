@@ -59,7 +59,7 @@ function asyncContext<T>(): AsyncContext<T> {
 }
 
 function noFiles(path: string): never {
-  throw invalid(`Cannot use the file ${path} in a browser; call open() or open(bytes) instead`);
+  throw invalid(`cannot use the file ${path} in a browser; call open() or open(bytes) instead`);
 }
 
 export const platform: Platform = {
@@ -71,7 +71,7 @@ export const platform: Platform = {
   deflate: (bytes: Uint8Array): Uint8Array => deflateSync(bytes),
   inflate,
   createCipher(): never {
-    throw invalid('Encryption needs Node; in a browser, leave out the password or key');
+    throw invalid('encryption needs Node; in a browser, leave out the password or key');
   },
   resolvePath: noFiles,
   openFile: noFiles,

@@ -18,6 +18,6 @@ export function inflateExactly(
       cause = error;
     }
   }
-  const message = `A compressed value does not expand to its recorded ${sizeBytes} bytes`;
+  const message = `a compressed value does not expand to its recorded ${sizeBytes} bytes`;
   throw new TreeringError('CORRUPT', message, { cause });
 }

@@ -42,7 +42,7 @@ export function deriveKeys(secret: Secret, stored?: Uint8Array): FileKeys {
   const check = derive('treering check', KEY_INFO_BYTES - CHECK_AT);
   if (stored === undefined) keyInfo.set(check, CHECK_AT);
   else if (!timingSafeEqual(check, keyInfo.subarray(CHECK_AT))) {
-    throw new TreeringError('WRONG_KEY', `The ${kindName(kind)} is not this database's`);
+    throw new TreeringError('WRONG_KEY', `the ${kindName(kind)} is wrong`);
   }
   return {
     keyInfo,
@@ -59,25 +59,25 @@ function checkSecret(secret: Secret): void {
   if (!('password' in secret)) {
     const { key } = secret;
     if (!ArrayBuffer.isView(key) || key.byteLength !== KEY_BYTES || key.length !== KEY_BYTES) {
-      throw invalid(`The key must be a Uint8Array of ${KEY_BYTES} bytes; for text, use password`);
+      throw invalid(`the key must be a Uint8Array of ${KEY_BYTES} bytes; for text, use password`);
     }
   } else if (typeof secret.password !== 'string' || secret.password === '') {
-    throw invalid('The password must be a string that is not empty');
+    throw invalid('the password must be a string that is not empty');
   } else if (/\p{Surrogate}/u.test(secret.password)) {
     // UTF-8 would turn them all into one character, making different passwords equal.
-    throw invalid('The password holds a lone surrogate; for random bytes, use key');
+    throw invalid('the password holds a lone surrogate; for random bytes, use key');
   }
 }
 
 function checkKind(stored: Uint8Array, givenKind: number): void {
-  if (stored.length !== KEY_INFO_BYTES) throw corrupt('The stored key information is cut short');
+  if (stored.length !== KEY_INFO_BYTES) throw corrupt('the stored key information is cut short');
   const kind = stored[KIND_AT];
   if (kind !== KIND_KEY && kind !== KIND_PASSWORD) {
-    const message = `The database uses encryption scheme ${kind}; it needs a newer Treering`;
+    const message = `the database uses encryption scheme ${kind}; it needs a newer Treering`;
     throw new TreeringError('UNSUPPORTED_VERSION', message);
   }
   if (kind !== givenKind) {
-    const message = `The database is encrypted with a ${kindName(kind)}, not a ${kindName(givenKind)}`;
+    const message = `the database is encrypted with a ${kindName(kind)}, not a ${kindName(givenKind)}`;
     throw new TreeringError('WRONG_KEY', message);
   }
 }
@@ -101,7 +101,7 @@ function stretch(password: string, keyInfo: Uint8Array): Uint8Array {
     memoryBytes > MAX_SCRYPT_MEMORY_BYTES ||
     memoryBytes * p > MAX_SCRYPT_WORK_BYTES
   ) {
-    throw corrupt(`The stored scrypt parameters (N=${N}, r=${r}, p=${p}) are out of bounds`);
+    throw corrupt(`the stored scrypt parameters (N=${N}, r=${r}, p=${p}) are out of bounds`);
   }
   const salt = keyInfo.subarray(SALT_AT, CHECK_AT);
   const maxmem = 2 * MAX_SCRYPT_MEMORY_BYTES;

@@ -19,7 +19,7 @@ export interface Target {
 /** Finds the regular file that `path` names or would create, without opening it. */
 export function locate(path: string): Target {
   if (typeof path !== 'string' || path === '' || path.includes('\0')) {
-    throw invalid('The path must be a string that is not empty and holds no NUL');
+    throw invalid('the path must be a string that is not empty and holds no NUL');
   }
   try {
     const stats = statSync(path, { throwIfNoEntry: false });
@@ -31,7 +31,7 @@ export function locate(path: string): Target {
   } catch (error) {
     if (error instanceof TreeringError) throw error;
     if (!['ENOENT', 'ENOTDIR'].includes(systemCode(error))) throw ioError(`open ${path}`, error);
-    const message = `The folder of ${path} does not exist; create it first`;
+    const message = `the folder of ${path} does not exist; create it first`;
     throw new TreeringError('NOT_FOUND', message, { cause: error });
   }
 }

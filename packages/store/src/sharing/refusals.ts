@@ -15,7 +15,7 @@ export function markerInTheWay(name: string, folder: string, haveLocks: boolean)
 
 export function cannotTell(name: string, obstacle: string, cause?: unknown): TreeringError {
   const message =
-    `Cannot tell whether ${name} is open elsewhere: ${NO_LOCKS}, and ${obstacle}. ` +
+    `cannot tell whether ${name} is open elsewhere: ${NO_LOCKS}, and ${obstacle}. ` +
     'Mend either, or open it with { readOnly: true }';
   return new TreeringError('LOCKED', message, { cause });
 }

@@ -4,6 +4,7 @@ import {
   type KeyRange,
   type Node,
   renderValue,
+  requireIndex,
   requireKnownOptions,
   TreeCursor,
   WHOLE_RANGE,
@@ -54,9 +55,7 @@ class DequeHandle<V> extends Handle<number, V, DequeBinding<V>> implements Deque
   }
 
   at(index: number): V | undefined {
-    if (!Number.isInteger(index)) {
-      throw invalid(`at() takes a whole number, not ${renderValue(index)}`);
-    }
+    requireIndex(index);
     const { binding } = this;
     return this.scope.read(binding, (deque: StoredCollection) => binding.itemAt(deque, index));
   }

@@ -6,8 +6,6 @@ import { type Scope, WHOLE_CATALOG } from '../../scopes/scope';
 import type { Binding } from '../binding';
 import { headline, renderEntry, renderFailure } from './render-entry';
 
-export { dumpCollection } from './dump';
-
 const SHOWN_ENTRIES = 5;
 const SHOWN_COLLECTIONS = 10;
 const LINE_CHARS = 80;

@@ -2,6 +2,7 @@ import { FIRST_DIRECTORY_LEVEL, type Node } from '@treering/core';
 import type { StoredCollection } from '@treering/store';
 import type { Scope } from '../../scopes/scope';
 import type { Binding } from '../binding';
+import { isHashed } from '../kinds';
 import { collectionUnits, counted, headline, renderEntry } from './render-entry';
 
 /** However large the collection, no more nodes than this are read and drawn. */
@@ -43,9 +44,8 @@ class Drawing<K, V> {
 
   #title(node: Node): string {
     const { spec } = this.#collection;
-    const isHashed = spec.kind === 'hashMap' || spec.kind === 'hashSet';
     const inner = node.level >= FIRST_DIRECTORY_LEVEL ? 'directory' : 'branch';
-    const kind = node.isLeaf ? (isHashed ? 'bucket' : 'leaf') : inner;
+    const kind = node.isLeaf ? (isHashed(spec) ? 'bucket' : 'leaf') : inner;
     const size = `${counted(node.total, collectionUnits(spec))}, ${node.sizeBytes} bytes`;
     return `${kind} r${node.revision} (${size})`;
   }

@@ -1,7 +1,7 @@
 import type { Node } from '@treering/core';
 import { linkAt, type StoredCollection, type StoreTransaction } from '@treering/store';
 import type { Entry, Scan, TaskOptions } from '../../api/collection';
-import type { HashMap, HashMapOptions, Located } from '../../api/hashed';
+import type { HashMap, HashMapOptions, LocatedValue } from '../../api/hashed';
 import { loadEntries } from '../../load/load';
 import type { Scope } from '../../scopes/scope';
 import type { KindRules } from '../declare';
@@ -33,9 +33,9 @@ class HashMapHandle<K, V> extends Handle<K, V> implements HashMap<K, V> {
     return calls.has(this.scope, this.binding, key);
   }
 
-  locate(key: K): Located<V> | undefined {
+  locate(key: K): LocatedValue<V> | undefined {
     const { binding } = this;
-    return this.scope.read(binding, (collection: StoredCollection): Located<V> | undefined => {
+    return this.scope.read(binding, (collection: StoredCollection): LocatedValue<V> | undefined => {
       const bucket = binding.find(collection, binding.encodeKey(collection, key));
       if (bucket === undefined) return undefined;
       const index = collection.tree.foundIndex;

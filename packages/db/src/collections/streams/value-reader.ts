@@ -105,7 +105,11 @@ export class ValueReader<K, V> {
   }
 
   #collection(): StoredCollection {
-    if (this.#lease === undefined) throw new TreeringError('CLOSED', 'the stream is closed');
+    if (this.#lease === undefined)
+      throw new TreeringError(
+        'CLOSED',
+        `the stream from ${renderValue(this.#binding.name)} is closed; call getStream() again`,
+      );
     return this.#binding.resolve(this.#lease.catalog());
   }
 

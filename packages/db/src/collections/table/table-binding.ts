@@ -2,13 +2,16 @@ import {
   type Bound,
   type ByteSpan,
   ByteWriter,
+  codecs,
   encodeRange,
+  hasCode,
   invalid,
   type KeyRange,
   type Node,
   RANGE_NAMES,
   renderValue,
   requireKnownOptions,
+  type ShapeHolder,
   tooLarge,
   WHOLE_RANGE,
 } from '@treering/core';
@@ -62,6 +65,18 @@ export class TableBinding<K, V> extends Binding<K, V> {
       ends.push(this.#appendValueOf(encodedKey, value, joined).length);
     }
     return pairsOf(encodedKey, joined.bytes, ends);
+  }
+
+  /** The default codec for values is that of keys, so its refusals alone would blame the key. */
+  override appendValue(value: V, out: ByteWriter, holder: ShapeHolder | undefined): ByteWriter {
+    try {
+      return super.appendValue(value, out, holder);
+    } catch (error) {
+      const isAboutKeys = value !== undefined && this.spec.valueCodec === codecs.key.id;
+      if (!isAboutKeys || !hasCode(error, 'INVALID')) throw error;
+      const table = renderValue(this.name);
+      throw invalid(`the table ${table} sorts its values as keys, and ${error.message}`);
+    }
   }
 
   override keyAt(leaf: Node, index: number): K {

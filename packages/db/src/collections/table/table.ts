@@ -102,11 +102,11 @@ class TableHandle<K, V>
   }
 
   floorOf(key: K, value: V): V | undefined {
-    return this.#firstOf(key, { lte: requiredValue(value), reverse: true });
+    return this.#firstOf(key, { lte: requireValue(value), reverse: true });
   }
 
   ceilingOf(key: K, value: V): V | undefined {
-    return this.#firstOf(key, { gte: requiredValue(value) });
+    return this.#firstOf(key, { gte: requireValue(value) });
   }
 
   override rank(key: K, ...value: Optional<V>): number {
@@ -181,7 +181,7 @@ class TableHandle<K, V>
 }
 
 /** In a range, `undefined` would mean no bound at all. */
-function requiredValue<V>(value: V): V {
-  if (value === undefined) throw invalid('undefined is not a value');
+function requireValue<V>(value: V): V {
+  if (value === undefined) throw invalid('undefined is not a value; check where it came from');
   return value;
 }
