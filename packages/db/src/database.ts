@@ -1,10 +1,9 @@
-import { renderValue } from '@treering/core';
+import { isPromiseLike, renderValue, requireFunction } from '@treering/core';
 import { MemoryDevice, type Recovery, writeImage } from '@treering/store';
 import type { BackupOptions, BackupResult, CompactOptions, CompactResult } from './api/copying';
 import type { Database, ManualTransaction, Snapshot, Transaction } from './api/database';
 import type { CommitListener, ReaderInfo, RevisionInfo, Watcher } from './api/history';
 import type { CheckResult, Stats } from './api/inspection';
-import { isPromiseLike, requireFunction } from './arguments';
 import { checkDatabase } from './check/check';
 import { CollectionSource } from './collection-source';
 import './dispose';
@@ -24,11 +23,12 @@ import { gatherStats } from './upkeep/stats';
 export interface Housekeeping {
   /** Runs at each flush, and before closing. */
   save?(): void;
+  /** Runs while the lock is still held, or a waiting writer could commit to the doomed file. */
+  remove?(): void;
   afterClose?(): void;
 }
 
 export class OpenDatabase extends CollectionSource<Connection> implements Database {
-  readonly recovery: Recovery | undefined = this.scope.manager.recovery;
   readonly readOnly: boolean = !this.scope.canWrite;
   readonly #housekeeping: Housekeeping;
 
@@ -40,6 +40,10 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   get revision(): number {
     this.scope.requireOpen();
     return this.scope.manager.latest().revision;
+  }
+
+  get recovery(): Recovery | undefined {
+    return this.scope.manager.recovery;
   }
 
   get closed(): boolean {
@@ -124,6 +128,7 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
 
   clearCache(): void {
     this.scope.requireOpen();
+    this.scope.refuseInCodec('clear the cache');
     this.scope.manager.nodes.cache.clear();
   }
 
@@ -144,12 +149,13 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
 
   close(): void {
     if (this.closed) return;
+    this.scope.refuseInCodec('close the database');
     // If saving fails, the data exists only here, so the database stays open for another try.
     this.#housekeeping.save?.();
     try {
-      this.scope.close();
+      this.#housekeeping.remove?.();
     } finally {
-      this.#housekeeping.afterClose?.();
+      this.#release();
     }
   }
 
@@ -165,5 +171,13 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.closeAsync();
+  }
+
+  #release(): void {
+    try {
+      this.scope.close();
+    } finally {
+      this.#housekeeping.afterClose?.();
+    }
   }
 }

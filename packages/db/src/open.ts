@@ -67,11 +67,9 @@ function openSaved(path: string, settings: Settings): Database {
   try {
     const connection = connect({ device: file.load(), peers: NO_PEERS }, 'write', settings, file);
     return new OpenDatabase(connection, {
+      ...removal(path, settings),
       save: settings.deleteOnClose ? undefined : (): void => file.save(connection.manager),
-      afterClose(): void {
-        file.close();
-        removal(path, settings).afterClose?.();
-      },
+      afterClose: (): void => file.close(),
     });
   } catch (error) {
     file.close();
@@ -127,7 +125,7 @@ function sharedAccess({ readOnly, takesTurns }: Settings): Access {
 }
 
 function removal(path: string, { deleteOnClose }: Settings): Housekeeping {
-  return deleteOnClose ? { afterClose: (): void => platform.removeFile(path) } : {};
+  return deleteOnClose ? { remove: (): void => platform.removeFile(path) } : {};
 }
 
 function bytesOf(source: unknown): Uint8Array | undefined {

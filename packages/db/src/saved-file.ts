@@ -1,10 +1,14 @@
+import { equalBytes, hasCode, TreeringError } from '@treering/core';
 import {
   copyDevice,
+  type Device,
+  HEADER_AREA_BYTES,
   lockedError,
   MemoryDevice,
   type OpenedFile,
   platform,
   type RecordManager,
+  type StagedFile,
   writeImage,
 } from '@treering/store';
 import type { Settings } from './settings';
@@ -15,6 +19,8 @@ export class SavedFile {
   readonly #settings: Settings;
   #file: OpenedFile | undefined = undefined;
   #savedSequence: number | undefined = undefined;
+  /** What the file's headers may be if nobody else has written to it; two during a save. */
+  #ownHeaders: Uint8Array[] = [];
 
   constructor(path: string, settings: Settings) {
     this.#path = path;
@@ -23,7 +29,7 @@ export class SavedFile {
 
   /** Locks the file, and returns a copy of it. */
   load(): MemoryDevice {
-    const { device } = this.#lock();
+    const { device } = this.#lock(this.#settings.lockTimeoutMs);
     const memory = new MemoryDevice(undefined, device.name);
     copyDevice(device, memory);
     return memory;
@@ -38,19 +44,16 @@ export class SavedFile {
   save(manager: RecordManager): void {
     const { sequence } = manager.latest();
     if (sequence === this.#savedSequence) return;
-    this.#lock();
+    this.#lock(this.#settings.lockTimeoutMs);
     const staged = platform.stageFile(this.#path);
     try {
       writeImage(manager, staged.device);
       staged.device.sync();
-      // Windows cannot replace an open file, and a lock would stay with the old one anyway.
-      this.close();
-      staged.publish();
+      this.#replaceWith(staged);
     } finally {
       staged.discard();
     }
     this.#savedSequence = sequence;
-    this.#lock();
   }
 
   close(): void {
@@ -59,18 +62,63 @@ export class SavedFile {
     if (file !== undefined) closeFile(file);
   }
 
-  #lock(): OpenedFile {
+  get #isLoaded(): boolean {
+    return this.#ownHeaders.length > 0;
+  }
+
+  /** A lock stays with the old file, so the new one is unguarded for a moment. */
+  #replaceWith(staged: StagedFile): void {
+    this.#ownHeaders.push(headersOf(staged.device));
+    try {
+      staged.publish((): void => this.close());
+    } finally {
+      // Even a failure may have come after the rename.
+      this.close();
+      this.#tryLock();
+    }
+  }
+
+  /** If another writer got there first, it is the next save that cannot be made. */
+  #tryLock(): void {
+    try {
+      this.#lock(0);
+    } catch (error) {
+      if (!hasCode(error, 'LOCKED')) throw error;
+    }
+  }
+
+  #lock(timeoutMs: number): OpenedFile {
     if (this.#file !== undefined) return this.#file;
-    const { create, lockTimeoutMs } = this.#settings;
+    const create = this.#settings.create || this.#isLoaded;
     const file = platform.openFile(this.#path, { readOnly: false, create });
     try {
-      if (!file.peers.lockWriter(lockTimeoutMs)) throw lockedError(file.device.name);
+      if (!file.peers.lockWriter(timeoutMs)) throw lockedError(file.device.name);
+      this.#requireNoOtherWrites(file.device);
     } catch (error) {
       closeFile(file);
       throw error;
     }
     return (this.#file = file);
   }
+
+  #requireNoOtherWrites(device: Device): void {
+    const found = headersOf(device);
+    const isOwn = this.#ownHeaders.some((own: Uint8Array): boolean => equalBytes(own, found));
+    if (!isOwn && this.#isLoaded && device.size() > 0) {
+      throw new TreeringError(
+        'LOCKED',
+        `another handle has written to ${device.name} since the last save, and saving would undo ` +
+          'that. Move the file away and try again, or keep this data with db.backup(otherPath)',
+      );
+    }
+    this.#ownHeaders = [found];
+  }
+}
+
+function headersOf(device: Device): Uint8Array {
+  const bytes = new Uint8Array(HEADER_AREA_BYTES);
+  device.read(bytes, 0);
+  return bytes;
 }
 
 export function closeFile({ peers, device }: OpenedFile): void {

@@ -1,6 +1,6 @@
+import { requireFunction } from '@treering/core';
 import type { StoreTransaction } from '@treering/store';
 import type { ManualTransaction, Transaction } from './api/database';
-import { requireFunction } from './arguments';
 import { CollectionSource } from './collection-source';
 import './dispose';
 import type { Connection } from './scopes/connection';
@@ -30,8 +30,9 @@ export class BegunTransaction extends ScopedTransaction implements ManualTransac
     this.#transaction = transaction;
   }
 
-  /** Whether or not it succeeds, the transaction is over. */
+  /** Whether or not it succeeds, the transaction is over, unless a codec made the call. */
   commit(): void {
+    this.#connection.refuseInCodec('commit a transaction');
     try {
       this.scope.requireCommittable();
       this.scope.end('has been committed');
@@ -42,6 +43,7 @@ export class BegunTransaction extends ScopedTransaction implements ManualTransac
   }
 
   rollback(): void {
+    this.#connection.refuseInCodec('roll back a transaction');
     this.scope.end('has been rolled back');
     this.#connection.rollback(this.#transaction);
   }

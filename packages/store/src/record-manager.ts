@@ -47,7 +47,7 @@ export class RecordManager {
   readonly pins: Pins;
   /** Absent on a read-only handle. */
   readonly writer: Writer | undefined;
-  readonly recovery: Recovery | undefined;
+  readonly #recoveryAtOpen: Recovery | undefined;
   /** Whether no other handle can commit. */
   readonly isExclusive: boolean;
   readonly #watch: HeaderWatch | undefined;
@@ -64,15 +64,10 @@ export class RecordManager {
     this.isExclusive = access === 'write' || access === 'image';
 
     // A file that is not ours is refused before any lock or marker appears beside it.
-    slots.refresh();
-    if (!slots.isUnborn() && slots.sound().length === 0) {
-      slots.refresh();
-      slots.requireSound();
-    }
+    readSlots(slots);
     const needsLock = access === 'write' || (access === 'turns' && !peers.isRecovered());
     if (needsLock && !peers.lockWriter(lockTimeoutMs)) throw lockedError(device.name);
-    slots.refresh();
-    const isNew = slots.isUnborn();
+    const isNew = readSlots(slots) === 'unborn';
     if (isNew) createDatabase(device, slots, needsLock && options.create, options);
     else slots.unlock(options.secret);
 
@@ -81,7 +76,7 @@ export class RecordManager {
     const nodes = (this.nodes = new NodeStore(records, options.cacheBytes));
     const verdict = needsLock ? chooseHeader(nodes, slots.requireSound()) : this.#observe(slots);
     const { header } = verdict.chosen;
-    this.recovery = verdict.recovery;
+    this.#recoveryAtOpen = verdict.recovery;
     this.#header = header;
     this.#catalog = new Catalog(nodes, header.catalog);
     this.#watch = this.isExclusive
@@ -103,6 +98,11 @@ export class RecordManager {
     if (needsLock && mayBeUnsynced) this.writer.takeOver(verdict);
     peers.announceRecovered();
     if (needsLock && takesTurns) peers.unlockWriter();
+  }
+
+  /** What opening found, unless the writer has since had to step back at one of its turns. */
+  get recovery(): Recovery | undefined {
+    return this.writer?.stepBack ?? this.#recoveryAtOpen;
   }
 
   /** The newest commit that has finished, on any handle. */
@@ -154,9 +154,8 @@ export class RecordManager {
 
   /** Pins the newest commit with its history and bookkeeping, for reading all of the file. */
   pinWhole(): { pin: Pin; header: Header } {
-    let header = this.#header;
-    const pin = this.pins.pinChosen('deep', (latest: Header): Header => (header = latest));
-    return { pin, header };
+    const pin = this.pins.pinLatest('deep');
+    return { pin, header: pin.root };
   }
 
   close(): void {
@@ -198,6 +197,16 @@ export class RecordManager {
       }
     }
   }
+}
+
+/** Throws if the file is neither a database nor the beginning of one. */
+function readSlots(slots: HeaderSlots): 'unborn' | 'sound' {
+  slots.refresh();
+  if (slots.isUnborn()) return 'unborn';
+  // Another handle may have created and filled it between our reading the slots and the size.
+  if (slots.sound().length === 0) slots.refresh();
+  slots.requireSound();
+  return 'sound';
 }
 
 function createDatabase(

@@ -35,6 +35,12 @@ export class Connection implements Scope, Lifetime {
     if (this.isClosed) throw new TreeringError('CLOSED', `the database (${this.name}) is closed`);
   }
 
+  /** The call around a codec goes on afterwards, with the nodes and the lock that it had before. */
+  refuseInCodec(action: string): void {
+    if (this.manager.nodes.cache.suspensions === 0) return;
+    throw invalid(`a codec, comparator or getter cannot ${action}`);
+  }
+
   requireWriter(): Writer {
     this.requireOpen();
     if (this.manager.writer !== undefined) return this.manager.writer;
@@ -87,6 +93,7 @@ export class Connection implements Scope, Lifetime {
 
   begin(): StoreTransaction {
     const writer = this.requireWriter();
+    this.refuseInCodec('write to the database');
     if (writer.transaction !== undefined) {
       throw invalid(
         'a transaction is open on this database, and nothing joins it by itself. To write in it, ' +

@@ -30,7 +30,9 @@ export interface Lease {
   release(): void;
 }
 
-/** Whether the database is still open; shared by all its scopes. */
+/** What may be done on the database just now; shared by all its scopes. */
 export interface Lifetime {
   requireOpen(): void;
+  /** `action` completes "a codec cannot ...". */
+  refuseInCodec(action: string): void;
 }

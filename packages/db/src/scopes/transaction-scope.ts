@@ -1,6 +1,5 @@
-import { invalid, TreeringError } from '@treering/core';
+import { invalid, isPromiseLike, TreeringError } from '@treering/core';
 import type { Catalog, RecordManager, StoreTransaction } from '@treering/store';
-import { isPromiseLike } from '../arguments';
 import type { Lease, Lifetime, Scope, Target } from './scope';
 
 /** One caller's access to the open transaction. Once it has ended, nothing more gets through. */
@@ -37,8 +36,7 @@ export class TransactionScope implements Scope, Lease {
 
   write<C, T>(target: Target<C>, work: (subject: C, transaction: StoreTransaction) => T): T {
     const subject = target.resolve(this.catalog());
-    if (this.#isInCodec)
-      throw invalid('a codec, comparator or getter cannot write to the database');
+    this.#lifetime.refuseInCodec('write to the database');
     try {
       this.#transaction.relieveMemory();
       return work(subject, this.#transaction);
@@ -92,8 +90,8 @@ export class TransactionScope implements Scope, Lease {
   /** Throws unless what has been done may be committed. */
   requireCommittable(): void {
     this.catalog();
-    if (this.#isInCodec || this.#savepoints > 0) {
-      throw invalid('a transaction cannot be committed from inside a savepoint or a codec');
+    if (this.#savepoints > 0) {
+      throw invalid('a transaction cannot be committed from inside a savepoint');
     }
     if (this.#asyncWrites > 0) {
       throw invalid(

@@ -1,4 +1,4 @@
-import { hasCode, invalid, TreeringError } from '@treering/core';
+import { hasCode, invalid, optionalBoolean, TreeringError } from '@treering/core';
 import {
   Catalog,
   type Cipher,
@@ -13,7 +13,6 @@ import {
   type RevisionRoot,
 } from '@treering/store';
 import type { BackupOptions, BackupResult } from '../api/copying';
-import { optionalBoolean } from '../arguments';
 import { pinRevision } from '../history/revisions';
 import { closeFile } from '../saved-file';
 import type { Connection } from '../scopes/connection';
@@ -43,7 +42,7 @@ export async function backUp(
   if (path === connection.manager.path) {
     throw invalid(`${relativePath} is the database itself; to shrink it in place, use compact()`);
   }
-  requireUnused(path);
+  lockUnused(path)();
 
   const staged = platform.stageFile(path);
   try {
@@ -51,8 +50,12 @@ export async function backUp(
     const result = await copyPinned(connection, options.revision, target, task);
     await staged.device.syncAsync();
     task.throwIfAborted();
-    requireUnused(path);
-    staged.publish();
+    const unlock = lockUnused(path);
+    try {
+      staged.publish(unlock);
+    } finally {
+      unlock();
+    }
     return result;
   } finally {
     staged.discard();
@@ -145,22 +148,27 @@ function cipherFor(options: BackupOptions, own: Cipher | undefined): Cipher | un
   return undefined;
 }
 
-/** A handle on a file that is replaced would go on with the old one, unseen. */
-function requireUnused(path: string): void {
+/**
+ * A handle on a file that is replaced would go on with the old one, unseen. So this throws if there
+ * is one, and keeps writers out until the function that it returns is called.
+ */
+function lockUnused(path: string): () => void {
   let file: OpenedFile;
   try {
     file = platform.openFile(path, { readOnly: false, create: false });
   } catch (error) {
-    if (hasCode(error, 'NOT_FOUND')) return;
+    if (hasCode(error, 'NOT_FOUND')) return (): void => {};
     throw error;
   }
   try {
-    if (file.peers.lockWriter(0) && file.peers.scan().length === 0) return;
+    if (file.peers.lockWriter(0) && file.peers.scan().length === 0)
+      return (): void => closeFile(file);
     throw new TreeringError(
       'LOCKED',
       `${path} is open elsewhere; close it, or back up to another path`,
     );
-  } finally {
+  } catch (error) {
     closeFile(file);
+    throw error;
   }
 }

@@ -7,7 +7,7 @@ import { attempt } from '../devices/system';
 import { loadFileLocks } from '../sharing/file-locks';
 import type { FileLocks } from '../sharing/file-locks';
 import { FilePeers } from '../sharing/file-peers';
-import { removePinFolder } from '../sharing/pin-folder';
+import { PinFolder } from '../sharing/pin-folder';
 import { checkRegular, locate, syncFolderOf } from './paths';
 import type { OpenedFile, OpenFileOptions } from './platform';
 
@@ -54,15 +54,14 @@ function openError(path: string, verb: 'create' | 'read' | 'write', cause: unkno
   if (!['EACCES', 'EPERM', 'EROFS'].includes(code)) return ioError(`open ${path}`, cause);
   const reason = code === 'EROFS' ? 'the file system is read-only' : 'permission is denied';
   const advice = verb === 'write' ? '; to read it, open it with { readOnly: true }' : '';
-  return new TreeringError('IO', `Cannot ${verb} ${path}: ${reason}${advice}`, { cause });
+  return new TreeringError('IO', `cannot ${verb} ${path}: ${reason}${advice}`, { cause });
 }
 
 /** Removes the file that a symbolic link leads to, not the link. A missing file is no error. */
 export function removeFile(path: string): void {
   try {
     const { realPath } = locate(path);
-    removePinFolder(realPath);
-    unlinkSync(realPath);
+    new PinFolder(realPath).removeAfter((): void => unlinkSync(realPath));
   } catch (error) {
     if (hasCode(error, 'NOT_FOUND') || systemCode(error) === 'ENOENT') return;
     throw error instanceof TreeringError ? error : ioError(`remove ${path}`, error);

@@ -62,7 +62,7 @@ export interface Platform {
   openFile(path: string, options: OpenFileOptions): OpenedFile;
   /** A new file beside `path` that takes its place atomically and durably, or leaves no trace. */
   stageFile(path: string): StagedFile;
-  /** Removes a database file and its folder of pins. */
+  /** Removes a database file, which may be open, and its folder of pins. */
   removeFile(path: string): void;
   /** Working space that vanishes when closed or when the process dies; near `path` if given. */
   scratchDevice(path?: string): Device;
@@ -70,8 +70,11 @@ export interface Platform {
 
 export interface StagedFile {
   readonly device: Device;
-  /** Syncs, renames over the target and syncs the folder. */
-  publish(): void;
+  /**
+   * Syncs, renames over the target and syncs the folder. A caller that has locked the target should
+   * keep it so throughout; `closeTarget` is called first only where an open file cannot be replaced.
+   */
+  publish(closeTarget?: () => void): void;
   /** Closes and removes it. Does nothing after `publish`. */
   discard(): void;
 }

@@ -14,7 +14,7 @@ import type { Device } from '../devices/device';
 import { FileDevice } from '../devices/file-device';
 import { closedError, ioError } from '../devices/io-error';
 import { nodeFile } from '../devices/node-file';
-import { atExit, attempt, randomName } from '../devices/system';
+import { atExit, attempt, IS_WINDOWS, randomName } from '../devices/system';
 import { locate, syncFolderOf } from './paths';
 import type { StagedFile } from './platform';
 
@@ -54,11 +54,12 @@ export function stageFile(path: string): StagedFile {
     attempt(() => unlinkSync(stagedPath));
   }
 
-  function publish(): void {
-    if (ended) throw closedError(`The new file for ${path}`);
+  function publish(closeTarget?: () => void): void {
+    if (ended) throw closedError(`the new file for ${path}`);
     try {
       // Not fdatasync: the mode and owner must last too.
       fsyncSync(descriptor);
+      if (IS_WINDOWS) closeTarget?.();
       renameSync(stagedPath, realPath);
     } catch (error) {
       discard();

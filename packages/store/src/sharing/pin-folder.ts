@@ -116,11 +116,16 @@ export class PinFolder {
       rmdirSync(this.path);
     });
   }
-}
 
-/** Removes only what Treering put there. */
-export function removePinFolder(realPath: string): void {
-  const folder = new PinFolder(realPath);
-  attempt(() => folder.markers().forEach((name) => folder.remove(name)));
-  folder.removeIfUnused();
+  /**
+   * The markers go after the data file, since a solo marker is its lock. They are listed before,
+   * since a later one may belong to a new file of the same name.
+   */
+  removeAfter(removeDataFile: () => void): void {
+    let names: string[] = [];
+    attempt(() => (names = this.markers()));
+    removeDataFile();
+    for (const name of names) this.remove(name);
+    this.removeIfUnused();
+  }
 }

@@ -11,8 +11,8 @@ import type { Peers, PublishedPin } from './peers';
 export type PinKind = 'private' | 'shared' | 'deep';
 
 /** Keeps the pages of one revision from being reused. */
-export class Pin {
-  readonly root: RevisionRoot;
+export class Pin<Root extends RevisionRoot = RevisionRoot> {
+  readonly root: Root;
   readonly kind: PinKind;
   readonly sinceMs: number = Date.now();
   /** False if the writer cannot know of it, as on a read-only file system. */
@@ -20,7 +20,7 @@ export class Pin {
   /** Until the header is rechecked, its pages may be gone already, so nobody may join it. */
   isConfirmed: boolean = false;
 
-  constructor(root: RevisionRoot, kind: PinKind) {
+  constructor(root: Root, kind: PinKind) {
     this.root = root;
     this.kind = kind;
   }
@@ -78,7 +78,7 @@ export class Pins {
    * Publishes first and rechecks the header after. If the header is still the same, the next one is
    * written after our pin, and the survey that could free these pages comes later still.
    */
-  pinLatest(kind: PinKind): Pin {
+  pinLatest(kind: PinKind): Pin<Header> {
     const { latest, isExclusive } = this.#context;
     let header = latest();
     if (isExclusive) return this.#add(header, kind, true);
@@ -100,11 +100,18 @@ export class Pins {
   }
 
   /** Holds every revision while `choose` picks one, so this succeeds however busy the writer is. */
-  pinChosen(kind: PinKind, choose: (latest: Header) => RevisionRoot): Pin {
+  pinChosen<Root extends RevisionRoot>(kind: PinKind, choose: (latest: Header) => Root): Pin<Root> {
     const { latest, isExclusive } = this.#context;
     try {
       if (!isExclusive) this.#publish(true);
-      return this.#add(choose(latest()), kind, true);
+      const wasAllHeld = this.areHonoured;
+      const newest = latest();
+      const root = choose(newest);
+      // Pages that were unguarded at any time may be gone, however well they are pinned from now on.
+      const wasGuarded = wasAllHeld && (Object.is(root, newest) || !this.#isHeldOnlyUnseen(root));
+      const pin = this.#add(root, kind, true);
+      pin.isHonoured &&= wasGuarded;
+      return pin;
     } finally {
       this.#publish(false);
     }
@@ -155,7 +162,12 @@ export class Pins {
     return { all: [...all], deep: [...deep], historyHeldBelow, holdsAll };
   }
 
-  #add(root: RevisionRoot, kind: PinKind, isConfirmed: boolean): Pin {
+  #isHeldOnlyUnseen(root: RevisionRoot): boolean {
+    const pins = [...this.#held].filter((pin: Pin): boolean => pin.root === root);
+    return pins.length > 0 && pins.every(({ isHonoured }: Pin): boolean => !isHonoured);
+  }
+
+  #add<Root extends RevisionRoot>(root: Root, kind: PinKind, isConfirmed: boolean): Pin<Root> {
     const pin = new Pin(root, kind);
     pin.isConfirmed = isConfirmed;
     this.#held.add(pin);
@@ -187,7 +199,7 @@ export class Pins {
     // If the write fails, what the others see is unknown.
     this.#publishedKey = '?';
     this.#isPublished = this.#context.peers.publish({ pins, holdsAll });
-    this.#publishedKey = key;
+    if (this.#isPublished) this.#publishedKey = key;
   }
 
   #describe(pin: Pin): PublishedPin {
