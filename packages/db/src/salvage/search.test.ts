@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { parseNode } from '@treering/core';
+import { Node, parseNode } from '@treering/core';
 import { Random, tempPath, testSeed } from '@treering/testkit';
 import { Forgery } from '../check/forgery.fixture';
 import { codecs, open } from '../index';
@@ -77,7 +77,7 @@ async function rescue(bytes, options) {
 function storedEntries(file) {
   const hex = (bytes) => Buffer.from(bytes).toString('hex');
   const entries = file.all({ role: 'node', level: 0 }).flatMap(({ bytes }) => {
-    const leaf = parseNode(bytes, bytes.length, file.reader.addressBytes);
+    const leaf = parseNode(new Node(bytes), bytes.length, file.reader.addressBytes);
     const valueAt = (index) =>
       leaf.payload(index).subarray(0, leaf.isExternal(index) ? 4 : undefined);
     return upTo(leaf.count).map((index) => `${hex(leaf.key(index))} ${hex(valueAt(index))}`);
