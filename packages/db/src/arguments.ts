@@ -1,6 +1,6 @@
-// Checks on what callers pass, for those that types do not stop.
+// Checks on the names and lists that callers pass. Those on plainer arguments are in core.
 
-import { encodeUtf8, invalid, renderValue, tooLarge } from '@treering/core';
+import { encodeUtf8, invalid, isBytes, renderValue, tooLarge } from '@treering/core';
 
 const MAX_NAME_BYTES = 255;
 
@@ -13,11 +13,19 @@ export function requireName(name: unknown, what: string): asserts name is string
   if (length > MAX_NAME_BYTES) throw tooLarge(`the name of ${what}`, length, MAX_NAME_BYTES);
 }
 
-export {
-  isPromiseLike,
-  optionalBoolean,
-  optionalChoice,
-  optionalCount,
-  requireFunction,
-  requireKnownOptions,
-} from '@treering/core';
+/** A string or bytes would be taken apart, where most likely one item was meant. */
+export function requireList(
+  list: unknown,
+  call: string,
+  wanted: string = 'an array or another list',
+): void {
+  const isList =
+    typeof list === 'object' && list !== null && Symbol.iterator in list && !isBytes(list);
+  if (!isList) throw invalid(`${call} takes ${wanted}, not ${renderValue(list)}`);
+}
+
+/** What is iterable both ways counts as synchronous, as it does in the overloads' types. */
+export function isAsyncIterable<T>(source: unknown): source is AsyncIterable<T> {
+  const object: object = Object(source);
+  return Symbol.asyncIterator in object && !(Symbol.iterator in object);
+}

@@ -56,9 +56,9 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   write<T>(work: (transaction: Transaction) => T): T {
-    requireFunction(work, 'db.write');
+    requireFunction(work, 'db.write()');
     return this.scope.transact((scope: TransactionScope): T =>
-      scope.refusePromise(work(new ScopedTransaction(scope)), 'db.write'),
+      scope.refusePromise(work(new ScopedTransaction(scope)), 'db.write()'),
     );
   }
 
@@ -67,7 +67,7 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   writeAsync<T>(work: (transaction: Transaction) => T | PromiseLike<T>): Promise<T> {
-    requireFunction(work, 'db.writeAsync');
+    requireFunction(work, 'db.writeAsync()');
     return this.scope.writeAsync((scope: TransactionScope) => work(new ScopedTransaction(scope)));
   }
 
@@ -82,7 +82,7 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   read<T>(work: (snapshot: Snapshot) => T): T {
-    requireFunction(work, 'db.read');
+    requireFunction(work, 'db.read()');
     const snapshot = this.snapshot();
     let result: T | undefined;
     try {
@@ -160,7 +160,7 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   async closeAsync(): Promise<void> {
-    this.scope.queue.refuseNesting('db.closeAsync');
+    this.scope.queue.refuseNesting('db.closeAsync()');
     await this.scope.queue.idle();
     this.close();
   }

@@ -13,7 +13,7 @@ export class ScopedTransaction extends CollectionSource<TransactionScope> implem
   }
 
   savepoint<T>(work: (transaction: this) => T): T {
-    requireFunction(work, 'tx.savepoint');
+    requireFunction(work, 'tx.savepoint()');
     return this.scope.savepoint((): T => work(this));
   }
 }

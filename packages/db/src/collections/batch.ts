@@ -1,4 +1,3 @@
-import { invalid, isBytes, renderValue } from '@treering/core';
 import type { StoreTransaction } from '@treering/store';
 
 /**
@@ -23,21 +22,4 @@ export function editAll<T>(
   }
   transaction.releaseSavepoint();
   return changes;
-}
-
-/** A string or bytes would be taken apart, where most likely one item was meant. */
-export function requireList(
-  list: unknown,
-  call: string,
-  wanted: string = 'an array or another list',
-): void {
-  const isList =
-    typeof list === 'object' && list !== null && Symbol.iterator in list && !isBytes(list);
-  if (!isList) throw invalid(`${call} takes ${wanted}, not ${renderValue(list)}`);
-}
-
-/** What is iterable both ways counts as synchronous, as it does in the overloads' types. */
-export function isAsyncIterable<T>(source: unknown): source is AsyncIterable<T> {
-  const object: object = Object(source);
-  return Symbol.asyncIterator in object && !(Symbol.iterator in object);
 }

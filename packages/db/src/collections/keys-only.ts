@@ -1,6 +1,6 @@
 import { type ByteSpan, NO_BYTES, spanOf } from '@treering/core';
 import type { StoredCollection, StoreTransaction } from '@treering/store';
-import { isAsyncIterable, requireList } from './batch';
+import { isAsyncIterable, requireList } from '../arguments';
 import type { Binding } from './binding';
 
 /** What a leaf keeps beside a set's key or a table's pair. */

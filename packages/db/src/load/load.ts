@@ -1,7 +1,7 @@
 import { type ByteSpan, invalid, renderValue, TreeringError } from '@treering/core';
 import type { RecordManager, StoredCollection, StoreTransaction } from '@treering/store';
 import type { TaskOptions } from '../api/collection';
-import { isAsyncIterable } from '../collections/batch';
+import { isAsyncIterable } from '../arguments';
 import type { Binding } from '../collections/binding';
 import type { Scope } from '../scopes/scope';
 import { Task } from '../upkeep/task';

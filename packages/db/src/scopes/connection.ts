@@ -44,7 +44,10 @@ export class Connection implements Scope, Lifetime {
   requireWriter(): Writer {
     this.requireOpen();
     if (this.manager.writer !== undefined) return this.manager.writer;
-    throw new TreeringError('READ_ONLY', `the database (${this.name}) was opened read-only`);
+    throw new TreeringError(
+      'READ_ONLY',
+      `the database (${this.name}) was opened read-only; to write, open it with readOnly: false`,
+    );
   }
 
   read<C, T>(target: Target<C>, work: (subject: C) => T): T {
@@ -97,7 +100,7 @@ export class Connection implements Scope, Lifetime {
     if (writer.transaction !== undefined) {
       throw invalid(
         'a transaction is open on this database, and nothing joins it by itself. To write in it, ' +
-          'use handle.in(tx) or tx.tree(name); to write after it, use db.writeAsync',
+          'use handle.in(tx) or tx.tree(name); to write after it, use db.writeAsync()',
       );
     }
     return writer.begin();

@@ -62,7 +62,7 @@ export class TransactionScope implements Scope, Lease {
     this.#savepoints++;
     let result: T;
     try {
-      result = this.refusePromise(work(), 'tx.savepoint');
+      result = this.refusePromise(work(), 'tx.savepoint()');
       this.catalog();
     } catch (error) {
       if (this.manager.writer?.transaction === this.#transaction)
@@ -83,7 +83,7 @@ export class TransactionScope implements Scope, Lease {
     result.then(undefined, (): void => {});
     throw invalid(
       `${call} takes a synchronous function, and this one returned a promise, so the transaction ` +
-        'was rolled back. To await in a transaction, use db.writeAsync',
+        'was rolled back. To await in a transaction, use db.writeAsync()',
     );
   }
 
@@ -95,7 +95,7 @@ export class TransactionScope implements Scope, Lease {
     }
     if (this.#asyncWrites > 0) {
       throw invalid(
-        'the transaction ended before a load or a stream in it; await it, in db.writeAsync',
+        'the transaction ended before a load or a stream in it; await it, in db.writeAsync()',
       );
     }
   }

@@ -31,7 +31,7 @@ export class WriteQueue {
   }
 
   add<T>(work: (scope: TransactionScope) => T | PromiseLike<T>): Promise<T> {
-    this.refuseNesting('db.writeAsync');
+    this.refuseNesting('db.writeAsync()');
     return new Promise((resolve: (result: T) => void, reject: (error: unknown) => void): void => {
       this.#connection.requireWriter();
       this.#waiting.push({ work, resolve: resolve as (result: unknown) => void, reject });
@@ -42,7 +42,7 @@ export class WriteQueue {
   /** Throws inside a callback, where waiting for the queue would be waiting for itself. */
   refuseNesting(call: string): void {
     if (this.#running === undefined || this.#caller.current() !== this.#running) return;
-    throw invalid(`${call} inside db.writeAsync would wait for itself. Use the tx that you have`);
+    throw invalid(`${call} inside db.writeAsync() would wait for itself. Use the tx that you have`);
   }
 
   /** Resolves once all queued work has settled. */

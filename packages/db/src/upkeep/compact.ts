@@ -34,7 +34,7 @@ export async function compactFile(
   options?: CompactOptions,
 ): Promise<CompactResult> {
   const task = new Task('compact()', options);
-  connection.queue.refuseNesting('db.compact');
+  connection.queue.refuseNesting('db.compact()');
   return new Compaction(connection, task).run();
 }
 

@@ -1,5 +1,5 @@
 import { invalid, isBytes, renderValue } from '@treering/core';
-import { isAsyncIterable, requireList } from '../batch';
+import { isAsyncIterable, requireList } from '../../arguments';
 
 export type ByteSource = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 

@@ -2,9 +2,10 @@ import { type ByteSpan, invalid, type KeyRange, type Node } from '@treering/core
 import type { StoredCollection, StoreTransaction } from '@treering/store';
 import type { Entry, Range, Scan, TaskOptions } from '../../api/collection';
 import type { Table, TableCursor, TableOptions, TableRange } from '../../api/table';
+import { requireList } from '../../arguments';
 import { loadEntries } from '../../load/load';
 import type { Scope } from '../../scopes/scope';
-import { editAll, requireList } from '../batch';
+import { editAll } from '../batch';
 import { declare, type KindRules } from '../declare';
 import { DistinctKeys } from './distinct-keys';
 import { addKey } from '../keys-only';
