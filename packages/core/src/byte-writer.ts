@@ -1,8 +1,8 @@
 import { copyBytes, copyOf, writeUint16, writeUint32, writeUint48 } from './bytes';
+import type { Memory } from './memory';
 
 /** The first `length` bytes of `bytes`. Hot paths pass these, as making a view costs an allocation. */
-export interface ByteSpan {
-  readonly bytes: Uint8Array;
+export interface ByteSpan extends Memory {
   readonly length: number;
 }
 
@@ -16,11 +16,19 @@ const RETAINED_BYTES = 256 * 1024;
 /** A growing buffer, meant to be reused: `reset`, write, then read it as a span. */
 export class ByteWriter implements ByteSpan {
   bytes: Uint8Array = new Uint8Array(INITIAL_BYTES);
+  words: DataView | undefined = undefined;
   length: number = 0;
+
+  /** One that will be used many times, so that a view for going by words pays. */
+  static scratch(): ByteWriter {
+    const writer = new ByteWriter();
+    writer.words = new DataView(writer.bytes.buffer);
+    return writer;
+  }
 
   reset(): this {
     // One huge value must not leave its buffer behind for good.
-    if (this.bytes.length > RETAINED_BYTES) this.bytes = new Uint8Array(INITIAL_BYTES);
+    if (this.bytes.length > RETAINED_BYTES) this.#adopt(new Uint8Array(INITIAL_BYTES));
     this.length = 0;
     return this;
   }
@@ -31,7 +39,7 @@ export class ByteWriter implements ByteSpan {
     if (needed > this.bytes.length) {
       const grown = new Uint8Array(Math.max(needed, this.bytes.length * 2));
       copyBytes(this.bytes, 0, this.length, grown, 0);
-      this.bytes = grown;
+      this.#adopt(grown);
     }
     return this.bytes;
   }
@@ -83,5 +91,10 @@ export class ByteWriter implements ByteSpan {
 
   copy(): Uint8Array {
     return copyOf(this.bytes, 0, this.length);
+  }
+
+  #adopt(bytes: Uint8Array): void {
+    this.bytes = bytes;
+    this.words &&= new DataView(bytes.buffer);
   }
 }

@@ -4,6 +4,8 @@ export * from './byte-writer';
 export * from './bytes';
 export * from './codecs';
 export * from './errors';
+export * from './limits';
+export * from './memory';
 export * from './range';
 export * from './tree/address';
 export * from './tree/builder';

@@ -6,6 +6,8 @@ import {
   ByteWriter,
   codecs,
   decodeLossy,
+  MAX_KEY_BYTES,
+  MAX_VALUE_BYTES,
   type Node,
   positionsOf,
   readAscii,
@@ -15,9 +17,9 @@ import {
   tryWriteUtf8,
   WHOLE_RANGE,
 } from '@treering/core';
-import { MAX_VALUE_BYTES, type StoredCollection, type StoreTransaction } from '@treering/store';
+import { type StoredCollection, type StoreTransaction } from '@treering/store';
 import type { Database, Transaction } from './api/database';
-import { Binding, MAX_KEY_BYTES } from './collections/binding';
+import { Binding } from './collections/binding';
 import { declare, type KindRules } from './collections/declare';
 import type { Connection } from './scopes/connection';
 import { scopeOf } from './scopes/owner';
@@ -35,8 +37,8 @@ type BytesBinding = Binding<Uint8Array, Uint8Array>;
 const RULES: KindRules = { kind: 'tree', optionNames: ['key', 'value', 'compress'] };
 /** So many reads of text make a scan, for which it pays to decode a leaf at a time. */
 const SCAN_READS = 6;
-const keyBuffer = new ByteWriter();
-const valueBuffer = new ByteWriter();
+const keyBuffer = ByteWriter.scratch();
+const valueBuffer = ByteWriter.scratch();
 const encoder = new TextEncoder();
 
 /** Malformed bytes become U+FFFD. */

@@ -138,7 +138,7 @@ test('an altered page fails authentication', () => {
   const db = open(image, { key: KEY });
   const { offset } = scopeOf(db).manager.latestCatalog().find('t').header.root.address;
   // The subkey's id, the nonce and the ciphertext.
-  for (const at of [12, 24, 36, 200]) {
+  for (const at of [39, 51, 63, 200]) {
     const altered = image.slice();
     altered[offset + at] ^= 1;
     expect(() => open(altered, { key: KEY }).tree('t').first()).toThrow('fails authentication');
@@ -155,7 +155,8 @@ test("a lost commit's page does not pass for the one of the same place and birth
     return { image: db.toBytes(), offset: address.offset, birth: address.birth };
   });
   expect([lost.offset, lost.birth]).toEqual([real.offset, real.birth]);
-  real.image.set(lost.image.subarray(lost.offset, lost.offset + PAGE_BYTES), real.offset);
+  // The real envelope stays, so that only decryption can tell.
+  real.image.set(lost.image.subarray(lost.offset + 39, lost.offset + PAGE_BYTES), real.offset + 39);
   const mixed = open(real.image, { key: KEY });
   expect(() => mixed.tree('t').get('a')).toThrow('fails authentication');
   expect(mixed.check().ok).toBe(false);

@@ -34,7 +34,6 @@ function memoryDraft() {
     owns: (node) => !stored.has(node),
     retire: (node) => live.delete(node),
     storeNow: (node) => stored.add(node),
-    flush() {},
   };
 }
 

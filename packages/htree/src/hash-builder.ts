@@ -49,7 +49,6 @@ export class HashBuilder implements Builder {
   finish(): Node | undefined {
     this.#closeBelow(-1);
     if (this.#waiting.length > 0) this.#endBucket(this.#waiting.length);
-    this.#draft.flush();
     return this.#root;
   }
 
@@ -64,7 +63,11 @@ export class HashBuilder implements Builder {
     if (shared < HASH_BYTES) this.#closeBelow(shared);
     entry.copyKey(0, HASH_BYTES, this.#hash, 0);
     if (this.#collisions !== undefined) {
-      const { payloadBytes: bytes, payloadLength: length, external } = entry;
+      const {
+        payload: { bytes },
+        payloadLength: length,
+        external,
+      } = entry;
       this.#collisions.add(spanOf(entry.key()), { bytes, length, external });
       this.#spare.push(entry);
       return;

@@ -1,3 +1,4 @@
+import { MAX_KEY_BYTES } from '../limits';
 import type { ByteWriter } from '../byte-writer';
 import { invalid, tooLarge, TreeringError } from '../errors';
 import * as format from './key-format';
@@ -8,8 +9,6 @@ import { writeUtf8 } from './utf8';
 
 const { END, ESCAPE, ZERO, HUGE, HUGE_WIDTH, STRING, ARRAY, MAX_KEY_DEPTH } = format;
 
-/** The tree enforces this limit. It is named here only for keys too large to finish encoding. */
-const MAX_KEY_BYTES = 16 * 1024;
 const MAX_BIGINT_BYTES = 0xffff;
 /** Arrays that share their elements can expand without practical end. */
 const GIVE_UP_BYTES = 1024 * 1024;

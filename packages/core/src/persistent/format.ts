@@ -1,3 +1,4 @@
+import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits';
 import { requireKnownOptions } from '../arguments';
 import { ByteWriter } from '../byte-writer';
 import { type Codec, type Coder, coderFor, codecs, renderValue } from '../codecs';
@@ -8,8 +9,6 @@ import { MAX_NODE_BYTES } from '../tree/layout';
 import type { KeyOrder, Node } from '../tree/node';
 import type { KeyRange } from '../tree/walk';
 
-const MAX_KEY_BYTES = 16 * 1024;
-const MAX_VALUE_BYTES = 2 ** 30;
 const MIN_NODE_BYTES = 64;
 /** Smaller than a page of a file, since every edit copies one node of each level. */
 const DEFAULT_NODE_BYTES = 1024;

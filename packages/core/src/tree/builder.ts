@@ -10,8 +10,6 @@ import { peekChild } from './tree';
 export interface BulkDraft extends Draft {
   /** Stores a subtree that will not change again. Its root may keep only its address and total. */
   storeNow(node: Node): void;
-  /** Makes what has been stored readable. */
-  flush(): void;
 }
 
 /** Makes a tree of entries that come in strictly ascending order. */
@@ -37,7 +35,7 @@ export class CopiedEntry extends Entry {
 
   copy(key: ByteSpan, { bytes, length, external }: Payload): this {
     this.setKey(this.#key.reset().append(key.bytes, 0, key.length));
-    this.payloadBytes = this.#payload.reset().append(bytes, 0, length).bytes;
+    this.payload = this.#payload.reset().append(bytes, 0, length);
     this.payloadLength = length;
     this.external = external;
     return this;
@@ -122,7 +120,6 @@ export class TreeBuilder implements Builder {
         this.#drain(level, borrows ? 'evenly' : 'leftmost');
       }
     }
-    this.#draft.flush();
     return root;
   }
 
@@ -139,7 +136,6 @@ export class TreeBuilder implements Builder {
     if (above.length === 0) this.#reopenLast(level + 1);
     const last = above.pop();
     if (last?.child === undefined) throw new Error('a builder has lost a node');
-    this.#draft.flush();
     const node = this.#open(last.child, level);
     const entries = entriesOf(node);
     if (level === 0) this.#leafSeparator = last.key();
@@ -178,8 +174,6 @@ export class TreeBuilder implements Builder {
       const node = packer.build(from, to);
       if (level === 0) this.#leafSeparator = to < entries.length ? packer.separator(to) : undefined;
       this.#draft.storeNow(node);
-      // A branch takes with it any appended subtree that was not stored yet, which others may read.
-      if (level > 0) this.#draft.flush();
       this.append(separator, node, level);
       from = to;
     }

@@ -1,5 +1,6 @@
 import type { ByteSpan } from '../byte-writer';
 import { copyBytes, NO_BYTES, writeUint48 } from '../bytes';
+import type { Memory } from '../memory';
 import { CHILD_COUNT_BYTES } from './layout';
 import type { Node } from './node';
 
@@ -7,6 +8,8 @@ import type { Node } from './node';
 export interface Payload extends ByteSpan {
   readonly external: boolean;
 }
+
+const NO_MEMORY: Memory = { bytes: NO_BYTES };
 
 /** An entry on its way into a new node. It borrows its bytes, so their owner must outlive it. */
 export class Entry {
@@ -16,7 +19,7 @@ export class Entry {
   #prefixAt: number = 0;
   #suffixStart: number = 0;
   keyLength: number = 0;
-  payloadBytes: Uint8Array = NO_BYTES;
+  payload: Memory = NO_MEMORY;
   payloadStart: number = 0;
   payloadLength: number = 0;
   external: boolean = false;
@@ -28,7 +31,7 @@ export class Entry {
 
   static at(node: Node, index: number): Entry {
     const entry = new Entry().setKeyAt(node, index);
-    entry.payloadBytes = node.bytes;
+    entry.payload = node;
     entry.payloadStart = node.payloadStart(index);
     entry.payloadLength = node.entryEnd(index) - entry.payloadStart;
     entry.external = node.isExternal(index);
@@ -63,7 +66,7 @@ export class Entry {
   }
 
   setPayload(payload: Payload): this {
-    this.payloadBytes = payload.bytes;
+    this.payload = payload;
     this.payloadStart = 0;
     this.payloadLength = payload.length;
     this.external = payload.external;

@@ -2,6 +2,7 @@
 
 import type { ByteSpan } from '../byte-writer';
 import { copyBytes, readUint16, readUint48, writeUint16, writeUint48 } from '../bytes';
+import { copyMemory } from '../memory';
 import { type Address, writeAddress } from './address';
 import type { Draft } from './draft';
 import type { Payload } from './entry';
@@ -89,8 +90,8 @@ export function tryInsert(
   shiftEnds(node, index + 1, entryLength);
 
   const suffixAt = writeMarker(bytes, start, suffixLength, payload.external);
-  copyBytes(key.bytes, prefixLength, key.length, bytes, suffixAt);
-  copyBytes(payload.bytes, 0, payload.length, bytes, suffixAt + suffixLength);
+  copyMemory(key, prefixLength, key.length, node, suffixAt);
+  copyMemory(payload, 0, payload.length, node, suffixAt + suffixLength);
   const head = headOf(key.bytes, prefixLength, key.length);
   writeSlot(bytes, slotAt, head, start + entryLength - node.entriesAt);
 
@@ -119,7 +120,7 @@ export function trySetPayload(
     start = resize(leaf, start, oldLength, payload.length, 0);
     shiftEnds(leaf, index, growth);
   }
-  copyBytes(payload.bytes, 0, payload.length, bytes, start);
+  copyMemory(payload, 0, payload.length, leaf, start);
   return true;
 }
 

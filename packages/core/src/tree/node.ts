@@ -1,5 +1,6 @@
 import type { ByteSpan, ByteWriter } from '../byte-writer';
 import { copyBytes, copyOf, NO_BYTES, readUint16, readUint48 } from '../bytes';
+import { compareMemory } from '../memory';
 import { type Address, readAddress } from './address';
 import {
   CHILD_COUNT_BYTES,
@@ -34,6 +35,7 @@ export class Node {
   // The fields that a lookup reads come first, so that they share a cache line.
   /** The node lies in these from `start` on, and may grow up to `end`. The rest is other nodes'. */
   bytes: Uint8Array = NO_BYTES;
+  words: DataView | undefined = undefined;
   start: number = 0;
   level: number = 0;
   count: number = 0;
@@ -96,6 +98,7 @@ export class Node {
     const index = parent === undefined ? -1 : parent.children.indexOf(this);
     if (index >= 0 && parent?.hasChildAddress(index)) parent.children[index] = undefined;
     this.bytes = NO_BYTES;
+    this.words = undefined;
     this.children = NO_CHILDREN;
     this.parent = undefined;
     this.#starts = undefined;
@@ -234,14 +237,8 @@ export class Node {
 
   /** Zero if `key` starts with the node's prefix; otherwise it is below or above all keys here. */
   comparePrefix(key: ByteSpan): number {
-    const { bytes, prefixAt, prefixLength } = this;
-    const keyBytes = key.bytes;
-    const shared = Math.min(prefixLength, key.length);
-    for (let at = 0; at < shared; at++) {
-      const difference = keyBytes[at] - bytes[prefixAt + at];
-      if (difference !== 0) return difference;
-    }
-    return shared - prefixLength;
+    const shared = Math.min(this.prefixLength, key.length);
+    return compareMemory(key, 0, this, this.prefixAt, shared) || shared - this.prefixLength;
   }
 
   #childStarts(): number[] {
@@ -274,18 +271,20 @@ export class Node {
 
   #compareSuffix(key: ByteSpan, index: number): number {
     const { bytes, prefixLength } = this;
-    const keyBytes = key.bytes;
     const markerAt = this.entryStart(index);
     const storedLength = readSuffixLength(bytes, markerAt);
     const start = markerAt + markerBytes(storedLength);
     const soughtLength = key.length - prefixLength;
     const shared = Math.min(storedLength, soughtLength);
     // The heads were equal, so the comparison starts behind them.
-    for (let at = HEAD_BYTES; at < shared; at++) {
-      const difference = keyBytes[prefixLength + at] - bytes[start + at];
-      if (difference !== 0) return difference;
-    }
-    return soughtLength - storedLength;
+    const difference = compareMemory(
+      key,
+      prefixLength + HEAD_BYTES,
+      this,
+      start + HEAD_BYTES,
+      shared - HEAD_BYTES,
+    );
+    return difference || soughtLength - storedLength;
   }
 
   #searchBy(order: KeyOrder, key: ByteSpan, low: number): number {

@@ -1,5 +1,6 @@
 import { spanOf } from '../byte-writer';
-import { copyBytes, NO_BYTES } from '../bytes';
+import { NO_BYTES } from '../bytes';
+import { copyMemory } from '../memory';
 import type { Draft } from './draft';
 import { Entry } from './entry';
 import { writeNodeHeader } from './in-place';
@@ -88,7 +89,7 @@ export class Packer {
       const payloadAt = suffixAt + suffixLength;
       const payloadEnd = entry.payloadStart + entry.payloadLength;
       entry.copyKey(prefixLength, prefixLength + suffixLength, bytes, suffixAt);
-      copyBytes(entry.payloadBytes, entry.payloadStart, payloadEnd, bytes, payloadAt);
+      copyMemory(entry.payload, entry.payloadStart, payloadEnd, node, payloadAt);
       at = payloadAt + entry.payloadLength;
       const head = headOf(bytes, suffixAt, payloadAt);
       writeSlot(bytes, node.slotAt(index - from), head, at - node.entriesAt);

@@ -2,20 +2,23 @@ import {
   type ByteSpan,
   ByteWriter,
   type Coder,
+  hasCode,
   invalid,
   type KeyOrder,
+  MAX_KEY_BYTES,
+  MAX_VALUE_BYTES,
   type Node,
   type Payload,
   renderValue,
   type ShapeHolder,
   tooLarge,
+  TreeringError,
 } from '@treering/core';
 import {
   type Cache,
   type Catalog,
   type CollectionSpec,
   linkAt,
-  MAX_VALUE_BYTES,
   readLargeValue,
   type StoredCollection,
   type StoreTransaction,
@@ -24,8 +27,6 @@ import { noteOrder } from '../check/known-orders';
 import type { Scope, Target } from '../scopes/scope';
 import { deflateIfSmaller, inflateStored, STORED_PLAIN } from './compression';
 import { type Declaration, noSuchCollection, requireSameEncoding } from './declare';
-
-export const MAX_KEY_BYTES = 16 * 1024;
 
 /** Turns a leaf's entry into what the caller asked for. */
 export type Projection<T> = (collection: StoredCollection, leaf: Node, index: number) => T;
@@ -45,8 +46,8 @@ export class Binding<K, V> implements Target<StoredCollection> {
   /** Of the tree's keys. */
   order: KeyOrder | undefined;
   protected readonly cache: Cache;
-  readonly #keyBuffer: ByteWriter = new ByteWriter();
-  readonly #valueBuffer: ByteWriter = new ByteWriter();
+  readonly #keyBuffer: ByteWriter = ByteWriter.scratch();
+  readonly #valueBuffer: ByteWriter = ByteWriter.scratch();
   readonly #foundKeyBuffer: ByteWriter = new ByteWriter();
   #checkedSpec: CollectionSpec | undefined = undefined;
 
@@ -175,6 +176,8 @@ export class Binding<K, V> implements Target<StoredCollection> {
     this.cache.suspensions++;
     try {
       coder.write(value, out, holder);
+    } catch (error) {
+      throw this.#named(error);
     } finally {
       this.cache.suspensions--;
     }
@@ -194,6 +197,13 @@ export class Binding<K, V> implements Target<StoredCollection> {
     } finally {
       this.cache.suspensions--;
     }
+  }
+
+  /** A codec does not know which collection it serves. */
+  #named(error: unknown): unknown {
+    if (!hasCode(error, 'INVALID') && !hasCode(error, 'TOO_LARGE')) return error;
+    const { code, message } = error;
+    return new TreeringError(code, `in ${renderValue(this.name)}: ${message}`, { cause: error });
   }
 
   /** The codec's comparator as an order of encoded bytes, if it has one. */

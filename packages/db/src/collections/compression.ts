@@ -6,8 +6,8 @@
 //
 // A long value is deflated block by block, so that a stream can write and read it in constant memory.
 
-import { ByteReader, ByteWriter, corrupt } from '@treering/core';
-import { MAX_VALUE_BYTES, platform } from '@treering/store';
+import { ByteReader, ByteWriter, corrupt, MAX_VALUE_BYTES } from '@treering/core';
+import { platform } from '@treering/store';
 
 export const STORED_PLAIN = 0;
 const STORED_DEFLATED = 1;

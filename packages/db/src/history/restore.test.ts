@@ -101,14 +101,15 @@ test('it reads and writes only what differs, even under another name', () => {
 test('a large difference is written as it is read, and not gathered in memory', () => {
   const file = new SharedFile();
   const db = file.open();
-  fill(db, 3000, 'old');
+  fill(db, 100_000, 'old');
   db.tag('old');
   db.drop('t');
   let calls = '';
   file.disk.onCall = (call) => (calls += call[0]);
   db.restore('old');
-  expect(calls).toMatch(/(r+w+){50}/);
-  expect(calls).not.toMatch(/r{10}/);
+  // One write takes up to 256 KiB, which is 512 of these pages.
+  expect(calls).toMatch(/(r{100,}w+){4}/);
+  expect(calls).not.toMatch(/r{600}/);
 });
 
 test('it needs no codecs, and brings back values of many chunks', () => {

@@ -4,7 +4,7 @@ import type { TaskOptions } from '../api/collection';
 import { isAsyncIterable } from '../arguments';
 import type { Binding } from '../collections/binding';
 import type { Scope } from '../scopes/scope';
-import { Task } from '../upkeep/task';
+import { Task } from '../task';
 import { rewriterFor } from './rewriters';
 import { ScratchFile } from './scratch-file';
 import { Sorter } from './sorter';

@@ -20,7 +20,7 @@ import { closeFile } from '../saved-file';
 import { type Scope, WHOLE_CATALOG } from '../scopes/scope';
 import { secretOf } from '../settings';
 import { APPEND_ORDER, scopeBehind, standInCodec } from '../tooling/stand-ins';
-import { Task } from '../upkeep/task';
+import { Task } from '../task';
 import { DamagedFile } from './damaged-file';
 import { layoutFor, takeFoundName } from './lost-and-found';
 import { sortsByBytes } from './orphans';

@@ -14,7 +14,7 @@ import {
   type Root,
   storedKind,
 } from '@treering/store';
-import type { Task } from '../upkeep/task';
+import type { Task } from '../task';
 import type { DamagedFile } from './damaged-file';
 import { unlessDamaged } from './readable';
 

@@ -6,7 +6,7 @@ import {
   PageSet,
   type Root,
 } from '@treering/store';
-import type { Task } from '../upkeep/task';
+import type { Task } from '../task';
 import type { DamagedFile } from './damaged-file';
 import { type Liveness, livenessOf } from './liveness';
 import { describeOrphan, Hole, type Orphan, type Owner } from './orphans';

@@ -18,7 +18,7 @@ import { closeFile } from '../saved-file';
 import type { Connection } from '../scopes/connection';
 import { pageBytesOf, secretOf } from '../settings';
 import { RevisionCopier } from './revision-copier';
-import { Task } from './task';
+import { Task } from '../task';
 
 const OPTION_NAMES: readonly string[] = ['revision', 'pageBytes', 'password', 'key', 'decrypt'];
 const SOURCE_CACHE_BYTES = 4 * 1024 * 1024;

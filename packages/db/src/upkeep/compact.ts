@@ -11,7 +11,7 @@ import type { Connection } from '../scopes/connection';
 import { advance, Pass, type Place, rest } from './compaction-pass';
 import { CompactionStep, type Reader, readersOf } from './compaction-step';
 import { repack } from './repack';
-import { Task } from './task';
+import { Task } from '../task';
 
 /** What one step writes at most, and how many times that it may read. Writers wait for a step. */
 const STEP_BYTES = 2 * 1024 * 1024;

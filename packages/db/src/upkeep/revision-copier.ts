@@ -126,7 +126,6 @@ export class RevisionCopier {
     }
     rewriter.finish();
     draft.store([copy.tree]);
-    draft.flush();
     catalog.opened.delete(name);
     const stored = { ...header, root: rootOf(copy.tree) };
     transaction.putHeader(name, encodeCollectionHeader(stored, draft.addressBytes));

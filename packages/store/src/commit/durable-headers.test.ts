@@ -140,8 +140,7 @@ describe('while the sync of a writeAsync is in flight', () => {
     const { disk, db, outcome } = await inFlight();
     const log = recordChanges(disk);
     stamp(db, 5);
-    // The large value goes out early, to pages that no header reaches.
-    expect(log).toEqual(['pages', 'sync', 'pages', 'slot 1', 'sync']);
+    expect(log).toEqual(['sync', 'pages', 'slot 1', 'sync']);
     disk.releaseSyncs();
     expect(await outcome).toBe('durable');
     // The late sync must not swap the roles of the slots again.
@@ -160,7 +159,7 @@ describe('while the sync of a writeAsync is in flight', () => {
       // Its own sync succeeds, but the other one has taken the error.
       expect(await outcome).toBe('IO');
       db.close();
-      expect(log).toEqual(['pages', 'sync']);
+      expect(log).toEqual(['sync']);
       expect([3, 4]).toEqual(expect.arrayContaining(afterPowerCuts(disk)));
     }
   });

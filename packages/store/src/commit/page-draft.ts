@@ -155,8 +155,8 @@ export class PageDraft implements BulkDraft {
 
   /** What a leaf keeps for `value`: the value itself or, once it is written out, a link to it. */
   payloadFor(value: ByteSpan): Payload {
-    const { bytes, length } = value;
-    if (length <= this.#inlineLimit) return { bytes, length, external: false };
+    const { bytes, length, words } = value;
+    if (length <= this.#inlineLimit) return { bytes, length, words, external: false };
     const fullBytes = chunkBytes(this.#context.nodes.records);
     const chunks: Address[] = [];
     for (let at = 0; at < length; at += fullBytes) {
@@ -175,17 +175,15 @@ export class PageDraft implements BulkDraft {
 
   /** Writes a record that is not a node. Whatever links to it must later retire it. */
   writeRecord(bytes: Uint8Array, hasLinks: boolean): Address {
-    const { nodes, out, freeList } = this.#context;
+    const { nodes, freeList } = this.#context;
     freeList.allocator.plan(nodes.records.pagesFor(bytes.length));
-    const address = this.#write(bytes, hasLinks, RECORD_KIND.other, this.#top);
-    out.flush();
-    return address;
+    return this.#write(bytes, hasLinks, RECORD_KIND.other, this.#top);
   }
 
   /**
    * Writes the unstored nodes of these trees, lowest level first, since a parent holds its children's
    * checksums. That also keeps the branches, which the next commits replace, together in the file.
-   * The caller plans the allocation before, and flushes after.
+   * The caller plans the allocation before.
    */
   store(trees: Iterable<Pick<Tree, 'root'>>): void {
     const levels: Unstored[][] = [];
@@ -204,7 +202,7 @@ export class PageDraft implements BulkDraft {
     this.unstoredBytes = 0;
   }
 
-  /** Stores a finished subtree and lets go of its root's memory. It cannot be read until `flush`. */
+  /** Stores a finished subtree and lets go of its root's memory. */
   storeNow(node: Node): void {
     const { nodes, freeList } = this.#context;
     if (this.#storedEarly++ % BULK_PAGES === 0) freeList.allocator.plan(BULK_PAGES);
@@ -212,10 +210,6 @@ export class PageDraft implements BulkDraft {
     this.store([{ root: node }]);
     this.unstoredBytes = othersBytes;
     if (node.address !== undefined) nodes.cache.evict(nodes.records.pageOf(node.address));
-  }
-
-  flush(): void {
-    this.#context.out.flush();
   }
 
   beginLayer(): void {
@@ -234,12 +228,6 @@ export class PageDraft implements BulkDraft {
 
   dropLayer(): void {
     this.#undo(this.#popLayer());
-    try {
-      // A bulk build that stopped halfway may have stored nodes of the layers below, which live on.
-      this.flush();
-    } catch {
-      // The device remembers the failure, and the transaction's next call reports it.
-    }
   }
 
   /** Gives back every page that the draft took. */

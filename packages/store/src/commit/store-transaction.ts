@@ -87,7 +87,6 @@ export class StoreTransaction {
       this.asOneEdit((): void => {
         this.#plan();
         this.draft.store([...this.#collectionTrees(), this.catalog.tree]);
-        this.#context.out.flush();
       });
     }
     this.#context.nodes.cache.draftBytes = this.draft.unstoredBytes;

@@ -1,5 +1,6 @@
-import { Node } from '@treering/core';
+import { type Memory, NO_BYTES, Node } from '@treering/core';
 
+const NO_SLAB: Memory = { bytes: NO_BYTES, words: undefined };
 const FIRST_SLAB_FRAMES = 8;
 const MAX_SLAB_BYTES = 1024 * 1024;
 /** Private nodes are held along one path at a time. */
@@ -15,9 +16,9 @@ const MAX_SPARE_BUFFERS = 64;
  */
 export class Frames {
   readonly frameBytes: number;
-  #slab: Uint8Array = new Uint8Array(0);
+  #slab: Memory = NO_SLAB;
   #slabUsedBytes: number = 0;
-  readonly #spareSlabs: Uint8Array[] = [];
+  readonly #spareSlabs: Memory[] = [];
   readonly #spareStarts: number[] = [];
   readonly #spareBuffers: Uint8Array[] = [];
 
@@ -35,7 +36,10 @@ export class Frames {
     if (sizeBytes > frameBytes) return this.private(sizeBytes);
     const slab = this.#spareSlabs.pop();
     const start = this.#spareStarts.pop() ?? this.#cut();
-    return new Node(slab ?? this.#slab, start, start + frameBytes);
+    const { bytes, words } = slab ?? this.#slab;
+    const node = new Node(bytes, start, start + frameBytes);
+    node.words = words;
+    return node;
   }
 
   /** The same, in a buffer of its own. */
@@ -46,11 +50,11 @@ export class Frames {
 
   /** Releases a node and keeps its memory for the next. */
   recycle(node: Node): void {
-    const { bytes, start, roomBytes, released } = node;
+    const { bytes, words, start, roomBytes, released } = node;
     node.release();
     if (released || roomBytes !== this.frameBytes) return;
     if (bytes.length > roomBytes) {
-      this.#spareSlabs.push(bytes);
+      this.#spareSlabs.push({ bytes, words });
       this.#spareStarts.push(start);
     } else if (this.#spareBuffers.length < MAX_SPARE_BUFFERS) this.#spareBuffers.push(bytes);
   }
@@ -58,16 +62,17 @@ export class Frames {
   /** Lets the garbage collector have every slab that no node is using. */
   dropSpare(): void {
     this.#spareSlabs.length = this.#spareStarts.length = this.#spareBuffers.length = 0;
-    this.#slab = new Uint8Array(0);
+    this.#slab = NO_SLAB;
     this.#slabUsedBytes = 0;
   }
 
   /** Slabs double in size, so that a small database takes little memory. */
   #cut(): number {
     const { frameBytes } = this;
-    if (this.#slabUsedBytes + frameBytes > this.#slab.length) {
-      const wantedBytes = Math.max(this.#slab.length * 2, frameBytes * FIRST_SLAB_FRAMES);
-      this.#slab = new Uint8Array(Math.min(wantedBytes, MAX_SLAB_BYTES));
+    if (this.#slabUsedBytes + frameBytes > this.#slab.bytes.length) {
+      const wantedBytes = Math.max(this.#slab.bytes.length * 2, frameBytes * FIRST_SLAB_FRAMES);
+      const bytes = new Uint8Array(Math.min(wantedBytes, MAX_SLAB_BYTES));
+      this.#slab = { bytes, words: new DataView(bytes.buffer) };
       this.#slabUsedBytes = 0;
     }
     this.#slabUsedBytes += frameBytes;

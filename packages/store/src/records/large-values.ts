@@ -11,6 +11,7 @@ import {
   ByteWriter,
   copyOf,
   corrupt,
+  MAX_VALUE_BYTES,
   type Node,
   type Payload,
 } from '@treering/core';
@@ -19,7 +20,6 @@ import type { NodeStore } from './node-store';
 import { type PageVisitor, type RecordReader, TRANSFER_BYTES } from './record-reader';
 import { appendAddress, takeAddress } from './root';
 
-export const MAX_VALUE_BYTES = 2 ** 30;
 /** A compressed collection adds a marker, and a few bytes to each block that did not shrink. */
 const MAX_STORED_BYTES = MAX_VALUE_BYTES + 2 ** 16;
 

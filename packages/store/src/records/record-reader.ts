@@ -41,6 +41,8 @@ export class RecordReader {
   readonly addressBytes: number;
   readonly envelopeBytes: number;
   recordsRead: number = 0;
+  /** Set by the writer, if there is one. */
+  beforeRead: ((address: Address) => void) | undefined = undefined;
   readonly #overheadBytes: number;
   readonly #onePage: Uint8Array;
   #manyPages: Uint8Array = NO_BYTES;
@@ -96,6 +98,7 @@ export class RecordReader {
   }
 
   #readChain(address: Address, visit: PageVisitor | undefined): Uint8Array {
+    this.beforeRead?.(address);
     const { pageBytes, envelopeBytes } = this;
     let offset = address.offset;
     let window = this.#fetch(address, offset, address.runPages);

@@ -26,15 +26,21 @@ export class RecordWriter {
   readonly #run: Uint8Array = new Uint8Array(TRANSFER_BYTES);
   #runOffset: number = 0;
   #runBytes: number = 0;
+  #birth: number = 0;
 
-  constructor({ device, pageBytes, envelopeBytes, cipher }: RecordReader) {
+  constructor(records: RecordReader) {
+    const { device, pageBytes, envelopeBytes, cipher } = records;
+    // A record of the commit in the making may still be in the buffer.
+    records.beforeRead = ({ birth }: Address): void => {
+      if (birth === this.#birth) this.flush();
+    };
     this.#device = device;
     this.#pageBytes = pageBytes;
     this.#envelopeBytes = envelopeBytes;
     this.#cipher = cipher;
   }
 
-  /** `pages` must be as many as the record needs. It cannot be read until after `flush`. */
+  /** `pages` must be as many as the record needs. It may stay in the buffer until `flush`. */
   write(
     record: Uint8Array,
     pages: readonly number[],
@@ -45,6 +51,7 @@ export class RecordWriter {
     const pageBytes = this.#pageBytes;
     const run = this.#run;
     const offset = pages[0] * pageBytes;
+    this.#birth = birth;
     const encrypted = this.#cipher?.seal(record, associatedData(offset, birth));
     const stored = encrypted?.sealed ?? record;
 
@@ -80,9 +87,10 @@ export class RecordWriter {
   }
 
   flush(): void {
+    if (this.#runBytes === 0) return;
     const bytes = this.#run.subarray(0, this.#runBytes);
     this.#runBytes = 0;
-    if (bytes.length > 0) this.#device.write(bytes, this.#runOffset);
+    this.#device.write(bytes, this.#runOffset);
   }
 
   /** Forgets what has not been flushed: its pages may belong to someone else by the next flush. */

@@ -14,7 +14,7 @@ import type { Entry, Scan } from '../../api/collection';
 import type { Deque, DequeOptions, DequeRange, WaitOptions } from '../../api/deque';
 import { Connection } from '../../scopes/connection';
 import type { Scope } from '../../scopes/scope';
-import { Task } from '../../upkeep/task';
+import { Task } from '../../task';
 import { editAll } from '../batch';
 import { declare, type KindRules } from '../declare';
 import { BACK, capacityOf, DequeBinding, type End, FRONT } from './deque-binding';

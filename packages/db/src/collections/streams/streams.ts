@@ -3,7 +3,7 @@ import type { StoredCollection, StoreTransaction } from '@treering/store';
 import type { TaskOptions } from '../../api/collection';
 import { Connection } from '../../scopes/connection';
 import type { Scope } from '../../scopes/scope';
-import { Task } from '../../upkeep/task';
+import { Task } from '../../task';
 import type { Binding } from '../binding';
 import { type ByteSource, Inflow } from './inflow';
 import { ValueReader } from './value-reader';

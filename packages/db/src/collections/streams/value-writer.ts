@@ -1,10 +1,5 @@
-import { type Address, ByteWriter, renderValue, tooLarge } from '@treering/core';
-import {
-  chunkBytes,
-  MAX_VALUE_BYTES,
-  type StoredCollection,
-  type StoreTransaction,
-} from '@treering/store';
+import { type Address, ByteWriter, MAX_VALUE_BYTES, renderValue, tooLarge } from '@treering/core';
+import { chunkBytes, type StoredCollection, type StoreTransaction } from '@treering/store';
 import { type Scope, WHOLE_CATALOG } from '../../scopes/scope';
 import type { Binding } from '../binding';
 import {

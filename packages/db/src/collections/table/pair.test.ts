@@ -1,6 +1,11 @@
-import { ByteWriter, compareBytes, MAX_TREE_KEY_BYTES, spanOf } from '@treering/core';
+import {
+  ByteWriter,
+  compareBytes,
+  MAX_KEY_BYTES,
+  MAX_TREE_KEY_BYTES,
+  spanOf,
+} from '@treering/core';
 import fc from 'fast-check';
-import { MAX_KEY_BYTES } from '../binding';
 import { failure } from '../collections.fixture';
 import {
   AFTER_VALUES,

@@ -7,6 +7,7 @@ import {
   hasCode,
   invalid,
   type KeyRange,
+  MAX_KEY_BYTES,
   type Node,
   RANGE_NAMES,
   renderValue,
@@ -19,7 +20,7 @@ import type { StoredCollection } from '@treering/store';
 import type { Range } from '../../api/collection';
 import type { TableRange } from '../../api/table';
 import type { Scope } from '../../scopes/scope';
-import { Binding, MAX_KEY_BYTES } from '../binding';
+import { Binding } from '../binding';
 import type { Declaration } from '../declare';
 import { NO_VALUE } from '../keys-only';
 import {

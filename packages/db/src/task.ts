@@ -1,5 +1,5 @@
 import { invalid, renderValue, requireFunction, requireKnownOptions } from '@treering/core';
-import type { Progress, TaskOptions } from '../api/collection';
+import type { Progress, TaskOptions } from './api/collection';
 
 /** How long work goes on before it lets the event loop run. */
 const SLICE_MS = 10;

@@ -1,0 +1,119 @@
+import { crc32, inflateRawSync } from 'node:zlib';
+import { Fields, must, times } from './bytes';
+import { splitPair } from './keys';
+import { type Address, Records, type Reference, type Secret, unlock } from './records';
+import { readTree } from './trees';
+import { decode } from './values';
+
+export const KINDS = ['tree', 'table', 'hashMap', 'treeSet', 'hashSet', 'deque'] as const;
+export interface Collection { name: string; kind: (typeof KINDS)[number]; items: unknown[] }
+export interface Contents {
+  revision: number;
+  clean: boolean;
+  collections: Collection[];
+  /** Kept revisions by number, and tags by name. */
+  history: Map<number | string, Collection[]>;
+  seen: Set<string>;
+}
+
+export function readFile(file: Buffer, secret: Secret = {}): Contents {
+  const [newer, older] = [0, 4096]
+    .map((offset) => file.subarray(offset, offset + 512))
+    .filter((slot) => slot.toString('latin1', 0, 8) === 'TREERING')
+    .filter((slot) => crc32(slot.subarray(0, 508)) === slot.readUInt32BE(508))
+    .sort((a, b) => b.readUIntBE(12, 6) - a.readUIntBE(12, 6) || b[40]! - a[40]!);
+  must(newer, 'a sound header');
+  try {
+    return readCommit(file, newer, secret);
+  } catch (error) {
+    // Stricter than recovery, which looks only at unsynced records: this reads them all.
+    if (newer[40] === 1 || !older) throw error;
+    return readCommit(file, older, secret);
+  }
+}
+
+function readCommit(file: Buffer, slot: Buffer, secret: Secret): Contents {
+  must(slot.readUInt16BE(8) === 1 && slot.readUInt16BE(10) <= 1, 'version 1, with known flags');
+  const pageBytes = slot.readUInt32BE(41);
+  const records = new Records(file, pageBytes, slot[11] ? unlock(slot, secret) : undefined);
+  const roots = new Fields(slot.subarray(111, 492));
+  const freeList = records.address(roots);
+  const seen = new Set<string>();
+  const collections = readCatalog(records, records.reference(roots), seen);
+  const history: Contents['history'] = new Map();
+  for (const [key, value] of readTree(records, records.reference(roots), 2, seen)) {
+    if (key[0] === 2) continue;
+    const catalog = records.reference(new Fields(value.subarray(18)));
+    history.set(key[0] === 0 ? key.readUIntBE(1, 6) : key.toString('utf8', 1), readCatalog(records, catalog, seen));
+  }
+  const copied = readTree(records, records.reference(roots), 2, seen)
+    .filter(([key]) => key[0] === 1)
+    .flatMap(([key, value]) => times(new Fields(value).varint(), (i) => key.readUIntBE(13, 6) + i));
+  if (copied.length > 0) seen.add('copied pages');
+  const live = new Set([...records.chains.values()].flat());
+  const taken = new Set<number>();
+  const replaced = replay(records, freeList, slot.readUIntBE(57, 6), taken);
+  const owned = new Set([...[...records.chains.values()].flat(), ...copied, ...replaced]);
+  must(replaced.every((page) => !live.has(page) || history.size > 0), 'a replaced page is not live');
+  must(owned.size === taken.size && [...owned].every((page) => taken.has(page)), 'the pages taken are those reached or waiting');
+  must([...taken].every((page) => page * pageBytes >= 8192 && page * pageBytes < slot.readUIntBE(45, 6)), 'pages lie between the headers and the end');
+  return { revision: slot.readUIntBE(24, 6), clean: slot[40] === 1, collections, history, seen };
+}
+
+/** Applies the free list up to `address` to `taken`, and gives that record's replaced pages. */
+function replay(records: Records, address: Address | undefined, first: number, taken: Set<number>): number[] {
+  if (!address) return [];
+  const fields = new Fields(records.read(address, 0));
+  const previous = records.address(fields);
+  must((previous === undefined) === (address.offset === first), 'the header names the first record');
+  replay(records, previous, first, taken);
+  const list = (withBirths: boolean): number[] => {
+    let page = 0;
+    return times(fields.varint(), () => {
+      page += fields.varint();
+      const pages = times(fields.varint(), () => page++);
+      if (withBirths) fields.varint();
+      return pages;
+    }).flat();
+  };
+  for (const page of list(false)) taken.add(page);
+  for (const page of list(false)) taken.delete(page);
+  for (const page of records.chains.get(address.offset)!) taken.add(page);
+  const replaced = list(true);
+  must(fields.done, 'a free-list record ends with its lists');
+  return replaced;
+}
+
+function readCatalog(records: Records, catalog: Reference, seen: Set<string>): Collection[] {
+  return readTree(records, catalog, 1, seen).map(([name, bytes]) => {
+    const header = new Fields(bytes);
+    const kind = KINDS[header.uint(1)]!;
+    const flags = header.uint(1);
+    header.take(6);
+    const root = records.reference(header);
+    header.take(4 + 6);
+    const [keyId, valueId] = [header.sized().toString(), header.sized().toString()];
+    const names = new Fields(header.sized());
+    const shapes = names.toEnd(() => times(names.varint(), () => names.sized().toString()));
+    must(header.done, "a collection's header ends with its shapes");
+    const items = readTree(records, root, 1, seen).map(([stored, payload]) => {
+      const [keyBytes, valueBytes] = kind === 'table' ? splitPair(stored) : [stored.subarray(kind.startsWith('hash') ? 4 : 0), payload];
+      if (kind.endsWith('Set')) return decode(keyId, keyBytes, []);
+      const value = decode(valueId, flags & 4 ? inflate(valueBytes, seen) : valueBytes, shapes);
+      return kind === 'deque' ? value : [decode(keyId, keyBytes, []), value];
+    });
+    return { name: name.toString(), kind, items };
+  });
+}
+
+function inflate(bytes: Buffer, seen: Set<string>): Buffer {
+  const fields = new Fields(bytes);
+  const form = fields.uint(1);
+  seen.add(`compression ${form}`);
+  if (form === 0) return fields.take();
+  if (form === 2) return Buffer.concat(fields.toEnd(() => inflate(fields.take(fields.uint(4)), seen)));
+  const size = fields.varint();
+  const value = inflateRawSync(fields.take());
+  must(form === 1 && value.length === size, 'a deflated value has its stated size');
+  return value;
+}
