@@ -145,7 +145,7 @@ describe('while the sync of a writeAsync is in flight', () => {
     expect(await outcome).toBe('durable');
     // The late sync must not swap the roles of the slots again.
     stamp(db, 6);
-    expect(log.slice(5)).toEqual(['pages', 'slot 0', 'sync']);
+    expect(log.slice(4)).toEqual(['pages', 'slot 0', 'sync']);
     expect(afterPowerCuts(disk)).toEqual([6]);
   });
 
