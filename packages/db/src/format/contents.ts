@@ -4,7 +4,9 @@ import { times } from './reader/bytes';
 import type { Collection } from './reader/file';
 import { VIEWS } from './reader/values';
 
-export interface Planned extends Collection { options?: object }
+export interface Planned extends Collection {
+  options?: object;
+}
 export interface Golden {
   name: string;
   options: OpenOptions;
@@ -17,24 +19,101 @@ const bytes = (length: number): Uint8Array => Uint8Array.from(times(length, (i) 
 const numbered = (values: unknown[]): unknown[] => values.map((value, i) => [i, value]);
 const doubled = (values: unknown[]): unknown[] => values.map((value) => [value, value]);
 
-const KEYS = [false, true, -Infinity, -300.25, -1, 0, 1.5, 300, 2 ** 40, 2 ** 47, -(2n ** 2100n), -1n, 0n, 256n, '', 'a\0', 'k'.repeat(700), 'é😀', new Date(-5), new Date(1e12), Uint8Array.of(0, 0, 1), [], ['a\0\x01', [1, Uint8Array.of(0)], true]];
+const KEYS = [
+  false,
+  true,
+  -Infinity,
+  -300.25,
+  -1,
+  0,
+  1.5,
+  300,
+  2 ** 40,
+  2 ** 47,
+  -(2n ** 2100n),
+  -1n,
+  0n,
+  256n,
+  '',
+  'a\0',
+  'k'.repeat(700),
+  'é😀',
+  new Date(-5),
+  new Date(1e12),
+  Uint8Array.of(0, 0, 1),
+  [],
+  ['a\0\x01', [1, Uint8Array.of(0)], true],
+];
 
 function values(): unknown[] {
   const cycle: unknown[] = [1];
   cycle.push({ cycle });
   return [
-    null, true, false, 0, 63, 64, 256, 65_536, 2 ** 32, -1, -33, -129, -32_769, 0.1, NaN, -0, 1n, 2n ** 63n, -(2n ** 70n),
-    '', 's'.repeat(40), 's'.repeat(300), '\ud800', '\ufeffa', bytes(3), [bytes(3), bytes(300)], Buffer.from('buffer'),
-    [undefined], times(20, (i) => i), { id: 1, ok: true }, {}, { 1: 'digit' }, Object.fromEntries(times(70, (i) => [`n${i}`, i])),
-    times(40, (i) => ({ [`shape${i}`]: i })), new Date(1000), new Date(1e12 + 1), new Date(-1001), new Date(NaN),
-    new Map<unknown, unknown>([[{ a: 1 }, new Set([5, 'x'])]]), JSON.parse('{"__proto__":1}'), Object.assign(Object.create(null), { a: 1 }),
-    /é+/giu, cycle, [Buffer.of(1), bytes(2), bytes(8).buffer], VIEWS.map((View) => new View(bytes(8).buffer as ArrayBuffer)),
+    null,
+    true,
+    false,
+    0,
+    63,
+    64,
+    256,
+    65_536,
+    2 ** 32,
+    -1,
+    -33,
+    -129,
+    -32_769,
+    0.1,
+    NaN,
+    -0,
+    1n,
+    2n ** 63n,
+    -(2n ** 70n),
+    '',
+    's'.repeat(40),
+    's'.repeat(300),
+    '\ud800',
+    '\ufeffa',
+    bytes(3),
+    [bytes(3), bytes(300)],
+    Buffer.from('buffer'),
+    [undefined],
+    times(20, (i) => i),
+    { id: 1, ok: true },
+    {},
+    { 1: 'digit' },
+    Object.fromEntries(times(70, (i) => [`n${i}`, i])),
+    times(40, (i) => ({ [`shape${i}`]: i })),
+    new Date(1000),
+    new Date(1e12 + 1),
+    new Date(-1001),
+    new Date(NaN),
+    new Map<unknown, unknown>([[{ a: 1 }, new Set([5, 'x'])]]),
+    JSON.parse('{"__proto__":1}'),
+    Object.assign(Object.create(null), { a: 1 }),
+    /é+/giu,
+    cycle,
+    [Buffer.of(1), bytes(2), bytes(8).buffer],
+    VIEWS.map((View) => new View(bytes(8).buffer as ArrayBuffer)),
   ];
 }
 
-const SAMPLES = { boolean: [false, true], bytes: [bytes(0), bytes(3)], float64: [-Infinity, -1.5, -0, 0, 2.5], int32: [-(2 ** 31), -1, 7], int64: [-(2n ** 63n), 0n, 5n], json: ['a', [1], { a: null }], string: ['', 'a', 'é'], uint32: [0, 2 ** 32 - 1] };
+const SAMPLES = {
+  boolean: [false, true],
+  bytes: [bytes(0), bytes(3)],
+  float64: [-Infinity, -1.5, -0, 0, 2.5],
+  int32: [-(2 ** 31), -1, 7],
+  int64: [-(2n ** 63n), 0n, 5n],
+  json: ['a', [1], { a: null }],
+  string: ['', 'a', 'é'],
+  uint32: [0, 2 ** 32 - 1],
+};
 
-const descending: Codec<Uint8Array> = { id: 'descending/1', encode: (value) => value, decode: (value) => new Uint8Array(value), compare: (a, b) => Buffer.compare(b, a) };
+const descending: Codec<Uint8Array> = {
+  id: 'descending/1',
+  encode: (value) => value,
+  decode: (value) => new Uint8Array(value),
+  compare: (a, b) => Buffer.compare(b, a),
+};
 
 /** Eight bytes whose MurmurHash3 under seed 0 is `hash`: the function, run backwards. */
 function keyWithHash(hash: number, first: number): Uint8Array {
@@ -53,7 +132,14 @@ function keyWithHash(hash: number, first: number): Uint8Array {
 function small(revision: number): Planned[] {
   return [
     { name: 'counter', kind: 'tree', items: [['revision', { revision }]] },
-    { name: 'large', kind: 'hashMap', items: [['bytes', bytes(5000)], ['small', 1]] },
+    {
+      name: 'large',
+      kind: 'hashMap',
+      items: [
+        ['bytes', bytes(5000)],
+        ['small', 1],
+      ],
+    },
   ];
 }
 
@@ -63,23 +149,66 @@ function everything(revision: number): Planned[] {
     ...small(revision),
     ...Object.entries(SAMPLES).map(([id, samples]): Planned => {
       const codec = codecs[id as keyof typeof SAMPLES];
-      return { name: `codec ${id}`, kind: 'tree', options: { key: codec, value: codec }, items: doubled(samples) };
+      return {
+        name: `codec ${id}`,
+        kind: 'tree',
+        options: { key: codec, value: codec },
+        items: doubled(samples),
+      };
     }),
     { name: 'keys', kind: 'treeSet', items: KEYS },
     { name: 'values', kind: 'tree', items: numbered(values()) },
     { name: 'deep', kind: 'tree', items: times(400, (i) => [i, `value ${i}`.padEnd(30)]) },
     { name: 'empty é', kind: 'tree', items: [] },
-    { name: 'table', kind: 'table', items: ['', 'a', 'a\0', 'a\0\0b'].flatMap((key) => [[key, 1], [key, 'x']]) },
-    { name: 'custom tree', kind: 'tree', options: { key: descending, value: descending }, items: doubled(down) },
-    { name: 'custom table', kind: 'table', options: { key: descending, value: descending }, items: down.flatMap((key) => down.map((value) => [key, value])) },
+    {
+      name: 'table',
+      kind: 'table',
+      items: ['', 'a', 'a\0', 'a\0\0b'].flatMap((key) => [
+        [key, 1],
+        [key, 'x'],
+      ]),
+    },
+    {
+      name: 'custom tree',
+      kind: 'tree',
+      options: { key: descending, value: descending },
+      items: doubled(down),
+    },
+    {
+      name: 'custom table',
+      kind: 'table',
+      options: { key: descending, value: descending },
+      items: down.flatMap((key) => down.map((value) => [key, value])),
+    },
     { name: 'deque', kind: 'deque', options: { capacity: 9 }, items: ['front', { a: 1 }, 3] },
-    { name: 'hash set', kind: 'hashSet', options: { hashSeed: 7, bucketEntries: 8 }, items: times(30, (i) => i) },
-    { name: 'collisions', kind: 'hashMap', options: { key: codecs.bytes, hashSeed: 0 }, items: times(130, (i) => [keyWithHash(i < 120 ? 0x5a07c311 : 0x5a07c311 ^ (1 << (3 * (i - 120))), i), i]) },
-    { name: 'compressed', kind: 'tree', options: { compress: true }, items: numbered([1, 'ab'.repeat(500), 'z'.repeat(300_000)]) },
+    {
+      name: 'hash set',
+      kind: 'hashSet',
+      options: { hashSeed: 7, bucketEntries: 8 },
+      items: times(30, (i) => i),
+    },
+    {
+      name: 'collisions',
+      kind: 'hashMap',
+      options: { key: codecs.bytes, hashSeed: 0 },
+      items: times(130, (i) => [
+        keyWithHash(i < 120 ? 0x5a07c311 : 0x5a07c311 ^ (1 << (3 * (i - 120))), i),
+        i,
+      ]),
+    },
+    {
+      name: 'compressed',
+      kind: 'tree',
+      options: { compress: true },
+      items: numbered([1, 'ab'.repeat(500), 'z'.repeat(300_000)]),
+    },
   ];
 }
 
-const chunked = (revision: number): Planned[] => [...small(revision), { name: 'chunked', kind: 'tree', options: { value: codecs.bytes }, items: [[0, bytes(263_000)]] }];
+const chunked = (revision: number): Planned[] => [
+  ...small(revision),
+  { name: 'chunked', kind: 'tree', options: { value: codecs.bytes }, items: [[0, bytes(263_000)]] },
+];
 
 export const COMMITS = 4;
 export const GOLDEN: Golden[] = [
@@ -99,5 +228,9 @@ interface Handle extends Iterable<unknown> {
 }
 
 export function handleOf(scope: object, { kind, name, options }: Planned): Handle {
-  return ((scope as Collections)[kind] as (name: string, options?: object) => unknown).call(scope, name, options) as Handle;
+  return ((scope as Collections)[kind] as (name: string, options?: object) => unknown).call(
+    scope,
+    name,
+    options,
+  ) as Handle;
 }

@@ -10,12 +10,12 @@ import { writeGolden } from './write-golden';
 
 // Users have files like these. If a test here fails, mend the engine: never remake a file.
 const SHA256: Record<string, string> = {
-chunked: '864686bdab74d48bd18e31e2029e06b0023290694a49e14aaa6aa88fce8a1d93',
-everything: 'c02d6f809c00daf40967d2e6976fbcbb32d575dcdace9275913ac43afd51d164',
-key: '715539b31b7011082a5010aabc98981565cf21a21ea21a33e372620f8680217a',
-password: '803c0f40ad02ad4d125d1ef6ca87ed211c93246d64a6fea77c89327d9a417dd4',
-torn: '008820def24ffa5e5022d2342bb09a1b7383ff6d9286f3ab3a2f99e20c2a2405',
-unclean: '5c931991219e3ccb88dde5b086eeb7bea7095ffdacb0a3f996e8faa4354d588b',
+  chunked: '864686bdab74d48bd18e31e2029e06b0023290694a49e14aaa6aa88fce8a1d93',
+  everything: 'c02d6f809c00daf40967d2e6976fbcbb32d575dcdace9275913ac43afd51d164',
+  key: '715539b31b7011082a5010aabc98981565cf21a21ea21a33e372620f8680217a',
+  password: '803c0f40ad02ad4d125d1ef6ca87ed211c93246d64a6fea77c89327d9a417dd4',
+  torn: '008820def24ffa5e5022d2342bb09a1b7383ff6d9286f3ab3a2f99e20c2a2405',
+  unclean: '5c931991219e3ccb88dde5b086eeb7bea7095ffdacb0a3f996e8faa4354d588b',
 };
 
 const load = (name: string) => readFileSync(join(__dirname, 'golden', `${name}.db`));
@@ -23,11 +23,19 @@ const lastOf = (golden: Golden) => (golden.end === 'torn' ? COMMITS - 1 : COMMIT
 
 // Text tells -0, classes, prototypes and cycles apart, and does not mind jest's realms.
 function shown(collections: Collection[]) {
-  const whole = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity, compact: true };
-  return Object.fromEntries(collections.map(({ name, kind, items }) => {
-    const lines = items.map((item) => inspect(item, whole));
-    return [name, { kind, lines: kind.startsWith('hash') ? lines.sort() : lines }];
-  }));
+  const whole = {
+    depth: null,
+    maxArrayLength: null,
+    maxStringLength: null,
+    breakLength: Infinity,
+    compact: true,
+  };
+  return Object.fromEntries(
+    collections.map(({ name, kind, items }) => {
+      const lines = items.map((item) => inspect(item, whole));
+      return [name, { kind, lines: kind.startsWith('hash') ? lines.sort() : lines }];
+    }),
+  );
 }
 
 function expectRead(bytes: Buffer, golden: Golden) {
@@ -36,7 +44,8 @@ function expectRead(bytes: Buffer, golden: Golden) {
   expect(shown(found.collections)).toEqual(shown(golden.plan(found.revision)));
   expect(found.history.has('first')).toBe(true);
   if (golden.options.keepRevisions) expect(found.history.has(COMMITS - 1)).toBe(true);
-  for (const [name, collections] of found.history) expect(shown(collections)).toEqual(shown(golden.plan(typeof name === 'number' ? name : 1)));
+  for (const [name, collections] of found.history)
+    expect(shown(collections)).toEqual(shown(golden.plan(typeof name === 'number' ? name : 1)));
 }
 
 describe.each(GOLDEN)('$name', (golden) => {
@@ -46,12 +55,15 @@ describe.each(GOLDEN)('$name', (golden) => {
 
   test('reads as the format pages say', () => expectRead(load(golden.name), golden));
 
-  test('reads the same when the engine writes it today', () => expectRead(writeGolden(golden, tempPath()), golden));
+  test('reads the same when the engine writes it today', () =>
+    expectRead(writeGolden(golden, tempPath()), golden));
 
   test('opens in the engine, takes a write and reopens', () => {
     const expectHolds = (scope: object, revision: number) => {
       const plan = golden.plan(revision);
-      expect(shown(plan.map((one) => ({ ...one, items: [...handleOf(scope, one)] })))).toEqual(shown(plan));
+      expect(shown(plan.map((one) => ({ ...one, items: [...handleOf(scope, one)] })))).toEqual(
+        shown(plan),
+      );
     };
     const path = tempPath();
     const secret = { key: golden.options.key, password: golden.options.password };
@@ -79,11 +91,16 @@ describe.each(GOLDEN)('$name', (golden) => {
 
 test('the files hold every structure', () => {
   const seen = ['everything', 'chunked'].flatMap((name) => [...readFile(load(name)).seen]);
-  expect(seen).toEqual(expect.arrayContaining([
-    ...[0, 1, 2, 64, 65, 66, 67].map((level) => `level ${level}`),
-    ...[0, 1, 2].map((form) => `compression ${form}`),
-    'multi-page node', 'large value', 'chunked value', 'copied pages',
-  ]));
+  expect(seen).toEqual(
+    expect.arrayContaining([
+      ...[0, 1, 2, 64, 65, 66, 67].map((level) => `level ${level}`),
+      ...[0, 1, 2].map((form) => `compression ${form}`),
+      'multi-page node',
+      'large value',
+      'chunked value',
+      'copied pages',
+    ]),
+  );
 });
 
 test('the reader refuses a changed byte and a wrong key', () => {

@@ -1,3 +1,4 @@
+/* eslint-disable no-restricted-imports -- Only tests use this, and they run in Node. */
 import { readFileSync } from 'node:fs';
 import { open } from '../public';
 import { COMMITS, type Golden, handleOf, type Planned } from './contents';
@@ -9,7 +10,8 @@ export function writeGolden({ options, plan, end }: Golden, path: string): Buffe
   for (let revision = 1; revision <= COMMITS; revision++) {
     if (end) before = readFileSync(path);
     db.write((tx) => {
-      for (const planned of plan(revision)) if (revision === 1 || planned.name === 'counter') fill(tx, planned);
+      for (const planned of plan(revision))
+        if (revision === 1 || planned.name === 'counter') fill(tx, planned);
     });
     if (revision === 1) db.tag('first');
   }

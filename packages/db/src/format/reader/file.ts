@@ -1,12 +1,24 @@
+/* eslint-disable no-restricted-imports -- Only tests use this, and they run in Node. */
 import { crc32, inflateRawSync } from 'node:zlib';
 import { Fields, must, times } from './bytes';
 import { splitPair } from './keys';
-import { type Address, Records, type Reference, type Secret, unlock } from './records';
+import {
+  type Address,
+  Records,
+  type Reference,
+  type Secret,
+  unlock,
+  UnsoundRecord,
+} from './records';
 import { readTree } from './trees';
 import { decode } from './values';
 
 export const KINDS = ['tree', 'table', 'hashMap', 'treeSet', 'hashSet', 'deque'] as const;
-export interface Collection { name: string; kind: (typeof KINDS)[number]; items: unknown[] }
+export interface Collection {
+  name: string;
+  kind: (typeof KINDS)[number];
+  items: unknown[];
+}
 export interface Contents {
   revision: number;
   clean: boolean;
@@ -26,8 +38,8 @@ export function readFile(file: Buffer, secret: Secret = {}): Contents {
   try {
     return readCommit(file, newer, secret);
   } catch (error) {
-    // Stricter than recovery, which looks only at unsynced records: this reads them all.
-    if (newer[40] === 1 || !older) throw error;
+    const unsynced = error instanceof UnsoundRecord && error.birth > newer.readUIntBE(18, 6);
+    if (!unsynced || newer[40] === 1 || !older) throw error;
     return readCommit(file, older, secret);
   }
 }
@@ -40,32 +52,55 @@ function readCommit(file: Buffer, slot: Buffer, secret: Secret): Contents {
   const freeList = records.address(roots);
   const seen = new Set<string>();
   const collections = readCatalog(records, records.reference(roots), seen);
+  const live = new Set([...records.chains.values()].flat());
   const history: Contents['history'] = new Map();
   for (const [key, value] of readTree(records, records.reference(roots), 2, seen)) {
     if (key[0] === 2) continue;
     const catalog = records.reference(new Fields(value.subarray(18)));
-    history.set(key[0] === 0 ? key.readUIntBE(1, 6) : key.toString('utf8', 1), readCatalog(records, catalog, seen));
+    history.set(
+      key[0] === 0 ? key.readUIntBE(1, 6) : key.toString('utf8', 1),
+      readCatalog(records, catalog, seen),
+    );
   }
   const copied = readTree(records, records.reference(roots), 2, seen)
     .filter(([key]) => key[0] === 1)
     .flatMap(([key, value]) => times(new Fields(value).varint(), (i) => key.readUIntBE(13, 6) + i));
   if (copied.length > 0) seen.add('copied pages');
-  const live = new Set([...records.chains.values()].flat());
   const taken = new Set<number>();
   const replaced = replay(records, freeList, slot.readUIntBE(57, 6), taken);
   const owned = new Set([...[...records.chains.values()].flat(), ...copied, ...replaced]);
-  must(replaced.every((page) => !live.has(page) || history.size > 0), 'a replaced page is not live');
-  must(owned.size === taken.size && [...owned].every((page) => taken.has(page)), 'the pages taken are those reached or waiting');
-  must([...taken].every((page) => page * pageBytes >= 8192 && page * pageBytes < slot.readUIntBE(45, 6)), 'pages lie between the headers and the end');
+  const waiting = [...copied, ...replaced];
+  must(
+    new Set([...live, ...waiting]).size === live.size + waiting.length,
+    'a page is live or waits, once',
+  );
+  must(
+    owned.size === taken.size && [...owned].every((page) => taken.has(page)),
+    'the pages taken are those reached or waiting',
+  );
+  must(
+    [...taken].every(
+      (page) => page * pageBytes >= 8192 && page * pageBytes < slot.readUIntBE(45, 6),
+    ),
+    'pages lie between the headers and the end',
+  );
   return { revision: slot.readUIntBE(24, 6), clean: slot[40] === 1, collections, history, seen };
 }
 
 /** Applies the free list up to `address` to `taken`, and gives that record's replaced pages. */
-function replay(records: Records, address: Address | undefined, first: number, taken: Set<number>): number[] {
+function replay(
+  records: Records,
+  address: Address | undefined,
+  first: number,
+  taken: Set<number>,
+): number[] {
   if (!address) return [];
   const fields = new Fields(records.read(address, 0));
   const previous = records.address(fields);
-  must((previous === undefined) === (address.offset === first), 'the header names the first record');
+  must(
+    (previous === undefined) === (address.offset === first),
+    'the header names the first record',
+  );
   replay(records, previous, first, taken);
   const list = (withBirths: boolean): number[] => {
     let page = 0;
@@ -97,7 +132,10 @@ function readCatalog(records: Records, catalog: Reference, seen: Set<string>): C
     const shapes = names.toEnd(() => times(names.varint(), () => names.sized().toString()));
     must(header.done, "a collection's header ends with its shapes");
     const items = readTree(records, root, 1, seen).map(([stored, payload]) => {
-      const [keyBytes, valueBytes] = kind === 'table' ? splitPair(stored) : [stored.subarray(kind.startsWith('hash') ? 4 : 0), payload];
+      const [keyBytes, valueBytes] =
+        kind === 'table'
+          ? splitPair(stored)
+          : [stored.subarray(kind.startsWith('hash') ? 4 : 0), payload];
       if (kind.endsWith('Set')) return decode(keyId, keyBytes, []);
       const value = decode(valueId, flags & 4 ? inflate(valueBytes, seen) : valueBytes, shapes);
       return kind === 'deque' ? value : [decode(keyId, keyBytes, []), value];
@@ -111,7 +149,8 @@ function inflate(bytes: Buffer, seen: Set<string>): Buffer {
   const form = fields.uint(1);
   seen.add(`compression ${form}`);
   if (form === 0) return fields.take();
-  if (form === 2) return Buffer.concat(fields.toEnd(() => inflate(fields.take(fields.uint(4)), seen)));
+  if (form === 2)
+    return Buffer.concat(fields.toEnd(() => inflate(fields.take(fields.uint(4)), seen)));
   const size = fields.varint();
   const value = inflateRawSync(fields.take());
   must(form === 1 && value.length === size, 'a deflated value has its stated size');

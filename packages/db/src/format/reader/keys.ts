@@ -6,7 +6,8 @@ export const inverted = (bytes: Buffer): Buffer => Buffer.from(bytes.map((byte) 
 export function readKey(fields: Fields, nested: boolean = false): unknown {
   const tag = fields.uint(1);
   const negative = tag < 0x17 || tag === 0x20;
-  const body = (length: number): Buffer => negative ? inverted(fields.take(length)) : fields.take(length);
+  const body = (length: number): Buffer =>
+    negative ? inverted(fields.take(length)) : fields.take(length);
   if (tag === 2 || tag === 3) return tag === 3;
   if (tag === 0x17) return 0;
   if (tag >= 0x10 && tag <= 0x1e) {
@@ -34,7 +35,8 @@ export function readKey(fields: Fields, nested: boolean = false): unknown {
 
 function unescaped(fields: Fields): Buffer {
   const bytes: number[] = [];
-  for (let byte = fields.uint(1); byte !== 0; byte = fields.uint(1)) bytes.push(byte === 1 ? fields.uint(1) - 1 : byte);
+  for (let byte = fields.uint(1); byte !== 0; byte = fields.uint(1))
+    bytes.push(byte === 1 ? fields.uint(1) - 1 : byte);
   return Buffer.from(bytes);
 }
 
@@ -43,7 +45,10 @@ export function splitPair(pair: Buffer): [Buffer, Buffer] {
   const key: number[] = [];
   for (;;) {
     const byte = fields.uint(1);
-    if (byte !== 0) { key.push(byte); continue; }
+    if (byte !== 0) {
+      key.push(byte);
+      continue;
+    }
     const tag = fields.uint(1);
     must([1, 4, 6].includes(tag), 'bounds are never stored');
     if (tag !== 1) key.push(0);

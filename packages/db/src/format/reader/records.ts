@@ -1,23 +1,55 @@
+/* eslint-disable no-restricted-imports -- Only tests use this, and they run in Node. */
 import { createDecipheriv, createHmac, hkdfSync, scryptSync } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { Fields, must } from './bytes';
 
-export interface Secret { password?: string; key?: Uint8Array }
-export interface Address { offset: number; birth: number; holdsAddresses: boolean; run: number; checksum: number; tag: Buffer }
-export interface Reference { count: number; address: Address | undefined }
+export interface Secret {
+  password?: string;
+  key?: Uint8Array;
+}
+export interface Address {
+  offset: number;
+  birth: number;
+  holdsAddresses: boolean;
+  run: number;
+  checksum: number;
+  tag: Buffer;
+}
+export interface Reference {
+  count: number;
+  address: Address | undefined;
+}
 
-const hmac = (key: Buffer, bytes: Buffer): Buffer => createHmac('sha256', key).update(bytes).digest();
+const hmac = (key: Buffer, bytes: Buffer): Buffer =>
+  createHmac('sha256', key).update(bytes).digest();
 
 /** Checks the secret and the header's tag, and gives the key that derives subkeys. */
 export function unlock(slot: Buffer, secret: Secret): Buffer {
   const info = slot.subarray(63, 111);
   const cost = { N: 2 ** info.readUInt8(1), r: info[2], p: info[3], maxmem: 2 ** 29 };
-  const master = info[0] === 1 ? secret.key : scryptSync((secret.password ?? '').normalize('NFC'), info.subarray(4, 32), 32, cost);
+  const master =
+    info[0] === 1
+      ? secret.key
+      : scryptSync((secret.password ?? '').normalize('NFC'), info.subarray(4, 32), 32, cost);
   must(master, 'an encrypted file needs its secret');
-  const derive = (use: string, length: number): Buffer => Buffer.from(hkdfSync('sha256', master, info.subarray(0, 32), `treering ${use}`, length));
+  const derive = (use: string, length: number): Buffer =>
+    Buffer.from(hkdfSync('sha256', master, info.subarray(0, 32), `treering ${use}`, length));
   must(derive('check', 16).equals(info.subarray(32)), 'key check');
-  must(hmac(derive('header', 32), slot.subarray(0, 492)).subarray(0, 16).equals(slot.subarray(492, 508)), 'header tag');
+  must(
+    hmac(derive('header', 32), slot.subarray(0, 492))
+      .subarray(0, 16)
+      .equals(slot.subarray(492, 508)),
+    'header tag',
+  );
   return derive('records', 32);
+}
+
+export class UnsoundRecord extends Error {
+  readonly birth: number;
+  constructor({ offset, birth }: Address, cause: unknown) {
+    super(`The record at ${offset} is unsound. ${String(cause)}`);
+    this.birth = birth;
+  }
 }
 
 export class Records {
@@ -35,10 +67,21 @@ export class Records {
     this.#tagBytes = key ? 16 : 0;
   }
 
+  spanBytes(address: Address): number {
+    return this.chains.get(address.offset)!.length * this.#pageBytes;
+  }
+
   address(fields: Fields): Address | undefined {
-    const [offset, birth, pages, checksum] = [fields.uint(6), fields.uint(6), fields.uint(2), fields.uint(4)];
+    const [offset, birth, pages, checksum] = [
+      fields.uint(6),
+      fields.uint(6),
+      fields.uint(2),
+      fields.uint(4),
+    ];
     const tag = fields.take(this.#tagBytes);
-    return offset === 0 ? undefined : { offset, birth, holdsAddresses: pages >= 0x8000, run: pages & 0x7fff, checksum, tag };
+    return offset === 0
+      ? undefined
+      : { offset, birth, holdsAddresses: pages >= 0x8000, run: pages & 0x7fff, checksum, tag };
   }
 
   reference(fields: Fields): Reference {
@@ -49,6 +92,14 @@ export class Records {
   }
 
   read(address: Address, kind: number): Buffer {
+    try {
+      return this.#verified(address, kind);
+    } catch (cause) {
+      throw new UnsoundRecord(address, cause);
+    }
+  }
+
+  #verified(address: Address, kind: number): Buffer {
     const { pages, bytes } = this.#chain(address.offset);
     const adjacent = pages.every((page, index) => page === pages[0]! + index);
     must(address.run === (adjacent && pages.length < 0x8000 ? pages.length : 0), 'page count');
@@ -57,11 +108,22 @@ export class Records {
     must(fields.uint(1) === kind, 'record kind');
     must(fields.take(this.#tagBytes).equals(address.tag), 'envelope tag');
     const content = fields.take();
-    const seed = [address.birth, kind, ...pages].reduce((sum, value) => Math.imul(sum ^ value, 0x9e3779b1) >>> 0, 0);
+    const seed = [address.birth, kind, ...pages].reduce(
+      (sum, value) => Math.imul(sum ^ value, 0x9e3779b1) >>> 0,
+      0,
+    );
     must(crc32(content, seed) === address.checksum, 'record checksum');
     this.chains.set(address.offset, pages);
     if (!this.#key) return content;
-    const cipher = createDecipheriv('aes-256-gcm', hmac(this.#key, content.subarray(0, 12)), content.subarray(12, 24));
+    const cipher = createDecipheriv(
+      'aes-256-gcm',
+      hmac(this.#key, content.subarray(0, 12)),
+      content.subarray(12, 24),
+    );
+    const place = Buffer.alloc(12);
+    place.writeUIntBE(address.offset, 0, 6);
+    place.writeUIntBE(address.birth, 6, 6);
+    cipher.setAAD(place);
     cipher.setAuthTag(address.tag);
     return Buffer.concat([cipher.update(content.subarray(24)), cipher.final()]);
   }
@@ -80,7 +142,10 @@ export class Records {
     }
     must(next === -1n, 'a chain ends where its size says');
     const joined = Buffer.concat(parts);
-    must(joined.subarray(4 + size).every((byte) => byte === 0), 'zeros pad the last page');
+    must(
+      joined.subarray(4 + size).every((byte) => byte === 0),
+      'zeros pad the last page',
+    );
     return { pages, bytes: joined.subarray(4, 4 + size) };
   }
 }

@@ -4,7 +4,12 @@ import type { Records, Reference } from './records';
 export type RawEntry = [key: Buffer, value: Buffer];
 
 /** The leaf entries of a B-tree or H-tree. `seen` collects the structures met on the way. */
-export function readTree(records: Records, { address, count }: Reference, kind: number, seen: Set<string>): RawEntry[] {
+export function readTree(
+  records: Records,
+  { address, count }: Reference,
+  kind: number,
+  seen: Set<string>,
+): RawEntry[] {
   if (!address) return [];
   const node = new Fields(records.read(address, kind));
   const level = node.uint(1);
@@ -22,7 +27,9 @@ export function readTree(records: Records, { address, count }: Reference, kind: 
     must(Buffer.concat([suffix, Buffer.alloc(3)], 3).equals(head), 'a slot repeats its suffix');
     if (level > 0) return readTree(records, records.reference(entry), kind, seen);
     holdsAddresses ||= marker > 127;
-    return [[Buffer.concat([prefix, suffix]), marker > 127 ? follow(records, entry, seen) : entry.take()]];
+    return [
+      [Buffer.concat([prefix, suffix]), marker > 127 ? follow(records, entry, seen) : entry.take()],
+    ];
   });
   must(node.done && entries.length === count, 'a reference counts its entries');
   must(holdsAddresses === address.holdsAddresses, 'an address says whether its node holds others');
@@ -36,7 +43,12 @@ function follow(records: Records, link: Fields, seen: Set<string>): Buffer {
   let value = records.read(address, 0);
   if (address.holdsAddresses) {
     const list = new Fields(value);
-    value = Buffer.concat(list.toEnd(() => records.read(records.address(list)!, 0)));
+    const chunks = list.toEnd(() => records.address(list)!);
+    value = Buffer.concat(chunks.map((chunk) => records.read(chunk, 0)));
+    must(
+      chunks.slice(0, -1).every((chunk) => records.spanBytes(chunk) === 256 * 1024),
+      'a chunk fills 256 KiB of pages',
+    );
   }
   must(value.length === size, "a link gives its value's size");
   return value;

@@ -5,19 +5,28 @@ type Shapes = string[][];
 
 export function decode(id: string, bytes: Buffer, shapes: Shapes): unknown {
   switch (id) {
-    case 'string': return bytes.toString();
-    case 'json': return JSON.parse(bytes.toString());
-    case 'boolean': return bytes[0] === 1;
-    case 'uint32': return bytes.readUInt32BE();
-    case 'int32': return bytes.readUInt32BE() - 2 ** 31;
-    case 'int64': return bytes.readBigUInt64BE() - 2n ** 63n;
-    case 'float64': return bytes.readUInt8() > 127 ? -bytes.readDoubleBE() : inverted(bytes).readDoubleBE();
-    case 'key': return readKey(new Fields(bytes));
+    case 'string':
+      return bytes.toString();
+    case 'json':
+      return JSON.parse(bytes.toString());
+    case 'boolean':
+      return bytes[0] === 1;
+    case 'uint32':
+      return bytes.readUInt32BE();
+    case 'int32':
+      return bytes.readUInt32BE() - 2 ** 31;
+    case 'int64':
+      return bytes.readBigUInt64BE() - 2n ** 63n;
+    case 'float64':
+      return bytes.readUInt8() > 127 ? -bytes.readDoubleBE() : inverted(bytes).readDoubleBE();
+    case 'key':
+      return readKey(new Fields(bytes));
     case 'value':
       if (bytes[0] !== 0xc1) return item(new Fields(bytes), shapes);
       if (bytes[1] === 0) return Buffer.from(bytes.subarray(2));
       return graph(item(new Fields(bytes.subarray(2)), shapes) as object[]);
-    default: return new Uint8Array(bytes);
+    default:
+      return new Uint8Array(bytes);
   }
 }
 
@@ -52,7 +61,10 @@ function item(fields: Fields, shapes: Shapes): unknown {
 }
 
 const signed = (bytes: Buffer): bigint => BigInt.asIntN(8 * bytes.length, unsigned(bytes));
-const utf16 = (bytes: unknown): string => Buffer.from(bytes as Uint8Array).swap16().toString('utf16le');
+const utf16 = (bytes: unknown): string =>
+  Buffer.from(bytes as Uint8Array)
+    .swap16()
+    .toString('utf16le');
 
 function extension(fields: Fields, length: number): unknown {
   const type = fields.uint(1);
@@ -61,11 +73,24 @@ function extension(fields: Fields, length: number): unknown {
   if (type === 0x42) return signed(bytes);
   must(type === 0xff, 'a known extension');
   const all = unsigned(bytes);
-  const [nanoseconds, seconds] = length === 12 ? [all >> 64n, BigInt.asIntN(64, all)] : [all >> 34n, BigInt.asUintN(34, all)];
+  const [nanoseconds, seconds] =
+    length === 12 ? [all >> 64n, BigInt.asIntN(64, all)] : [all >> 34n, BigInt.asUintN(34, all)];
   return new Date(Number(seconds * 1000n + nanoseconds / 1_000_000n));
 }
 
-export const VIEWS: (new (buffer: ArrayBuffer) => object)[] = [DataView, Int8Array, Uint8ClampedArray, Int16Array, Uint16Array, Int32Array, Uint32Array, Float32Array, Float64Array, BigInt64Array, BigUint64Array];
+export const VIEWS: (new (buffer: ArrayBuffer) => object)[] = [
+  DataView,
+  Int8Array,
+  Uint8ClampedArray,
+  Int16Array,
+  Uint16Array,
+  Int32Array,
+  Uint32Array,
+  Float32Array,
+  Float64Array,
+  BigInt64Array,
+  BigUint64Array,
+];
 
 /** A node's value, still empty if it is a container, so that slots can point at it. */
 function shell(node: object): unknown {
@@ -77,7 +102,9 @@ function shell(node: object): unknown {
   if (type === 8) return utf16(first);
   if (type === 9) return -0;
   must(type === 7, 'a known graph node');
-  return first < 3 ? [second, Buffer.from(second), second.buffer][first] : new VIEWS[first - 3]!(second.buffer);
+  return first < 3
+    ? [second, Buffer.from(second), second.buffer][first]
+    : new VIEWS[first - 3]!(second.buffer);
 }
 
 function graph(nodes: object[]): unknown {
