@@ -10,7 +10,12 @@ const config: Config = {
   testTimeout: 120_000,
   coverageProvider: 'v8',
   coverageReporters: ['text', 'lcov'],
-  collectCoverageFrom: ['packages/{core,store,htree,db}/src/**/*.ts', '!**/*.test.ts'],
+  collectCoverageFrom: [
+    'packages/{core,store,htree,db}/src/**/*.ts',
+    '!**/*.{test,fixture}.ts',
+    '!**/db/src/format/**',
+    '!**/db/src/api/**',
+  ],
 };
 
 export default config;

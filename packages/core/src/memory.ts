@@ -13,18 +13,19 @@ export interface Memory {
   readonly words?: DataView;
 }
 
+/** The source comes in two parts: objects of so many shapes would make reading them slow. */
 export function copyMemory(
-  source: Memory,
+  bytes: Uint8Array,
+  from: DataView | undefined,
   start: number,
   end: number,
   target: Memory,
   at: number,
 ): void {
-  const from = source.words;
   const to = target.words;
   const length = end - start;
   if (from === undefined || to === undefined || length < WORD_BYTES || length > LONG_COPY_BYTES) {
-    return copyBytes(source.bytes, start, end, target.bytes, at);
+    return copyBytes(bytes, start, end, target.bytes, at);
   }
   const last = length - WORD_BYTES;
   for (let done = 0; done < last; done += WORD_BYTES) {
@@ -34,8 +35,8 @@ export function copyMemory(
   to.setInt32(at + last, from.getInt32(start + last, true), true);
 }
 
-/** Compares `length` bytes of each. */
-export function compareMemory(
+/** How many of `length` bytes two places are known to share, in whole words. */
+export function skipEqualWords(
   a: Memory,
   aAt: number,
   b: Memory,
@@ -44,19 +45,11 @@ export function compareMemory(
 ): number {
   const aWords = a.words;
   const bWords = b.words;
+  if (aWords === undefined || bWords === undefined) return 0;
+  const last = length - WORD_BYTES;
   let done = 0;
-  if (aWords !== undefined && bWords !== undefined) {
-    const last = length - WORD_BYTES;
-    while (
-      done <= last &&
-      aWords.getInt32(aAt + done, true) === bWords.getInt32(bAt + done, true)
-    ) {
-      done += WORD_BYTES;
-    }
+  while (done <= last && aWords.getInt32(aAt + done, true) === bWords.getInt32(bAt + done, true)) {
+    done += WORD_BYTES;
   }
-  for (; done < length; done++) {
-    const difference = a.bytes[aAt + done] - b.bytes[bAt + done];
-    if (difference !== 0) return difference;
-  }
-  return 0;
+  return done;
 }

@@ -63,11 +63,7 @@ export class HashBuilder implements Builder {
     if (shared < HASH_BYTES) this.#closeBelow(shared);
     entry.copyKey(0, HASH_BYTES, this.#hash, 0);
     if (this.#collisions !== undefined) {
-      const {
-        payload: { bytes },
-        payloadLength: length,
-        external,
-      } = entry;
+      const { payloadBytes: bytes, payloadLength: length, external } = entry;
       this.#collisions.add(spanOf(entry.key()), { bytes, length, external });
       this.#spare.push(entry);
       return;

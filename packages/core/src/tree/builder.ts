@@ -35,7 +35,7 @@ export class CopiedEntry extends Entry {
 
   copy(key: ByteSpan, { bytes, length, external }: Payload): this {
     this.setKey(this.#key.reset().append(key.bytes, 0, key.length));
-    this.payload = this.#payload.reset().append(bytes, 0, length);
+    this.payloadBytes = this.#payload.reset().append(bytes, 0, length).bytes;
     this.payloadLength = length;
     this.external = external;
     return this;

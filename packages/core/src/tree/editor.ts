@@ -259,10 +259,7 @@ export class Editor {
     if (count > 1) removeEntries(branch, index + 1, index + count);
 
     for (let next = 1; next < packed.length; next++) {
-      const {
-        payload: { bytes },
-        payloadLength: length,
-      } = packed[next];
+      const { payloadBytes: bytes, payloadLength: length } = packed[next];
       const key = spanOf(packed[next].key());
       if (tryInsert(this.#draft, branch, index + next, key, { bytes, length, external: false })) {
         linkChild(branch, index + next, childOf(packed[next]));

@@ -1,6 +1,5 @@
 import type { ByteSpan } from '../byte-writer';
 import { copyBytes, NO_BYTES, writeUint48 } from '../bytes';
-import type { Memory } from '../memory';
 import { CHILD_COUNT_BYTES } from './layout';
 import type { Node } from './node';
 
@@ -8,8 +7,6 @@ import type { Node } from './node';
 export interface Payload extends ByteSpan {
   readonly external: boolean;
 }
-
-const NO_MEMORY: Memory = { bytes: NO_BYTES };
 
 /** An entry on its way into a new node. It borrows its bytes, so their owner must outlive it. */
 export class Entry {
@@ -19,7 +16,8 @@ export class Entry {
   #prefixAt: number = 0;
   #suffixStart: number = 0;
   keyLength: number = 0;
-  payload: Memory = NO_MEMORY;
+  payloadBytes: Uint8Array = NO_BYTES;
+  payloadWords: DataView | undefined = undefined;
   payloadStart: number = 0;
   payloadLength: number = 0;
   external: boolean = false;
@@ -31,7 +29,8 @@ export class Entry {
 
   static at(node: Node, index: number): Entry {
     const entry = new Entry().setKeyAt(node, index);
-    entry.payload = node;
+    entry.payloadBytes = node.bytes;
+    entry.payloadWords = node.words;
     entry.payloadStart = node.payloadStart(index);
     entry.payloadLength = node.entryEnd(index) - entry.payloadStart;
     entry.external = node.isExternal(index);
@@ -66,7 +65,8 @@ export class Entry {
   }
 
   setPayload(payload: Payload): this {
-    this.payload = payload;
+    this.payloadBytes = payload.bytes;
+    this.payloadWords = payload.words;
     this.payloadStart = 0;
     this.payloadLength = payload.length;
     this.external = payload.external;

@@ -90,8 +90,8 @@ export function tryInsert(
   shiftEnds(node, index + 1, entryLength);
 
   const suffixAt = writeMarker(bytes, start, suffixLength, payload.external);
-  copyMemory(key, prefixLength, key.length, node, suffixAt);
-  copyMemory(payload, 0, payload.length, node, suffixAt + suffixLength);
+  copyMemory(key.bytes, key.words, prefixLength, key.length, node, suffixAt);
+  copyMemory(payload.bytes, payload.words, 0, payload.length, node, suffixAt + suffixLength);
   const head = headOf(key.bytes, prefixLength, key.length);
   writeSlot(bytes, slotAt, head, start + entryLength - node.entriesAt);
 
@@ -120,7 +120,7 @@ export function trySetPayload(
     start = resize(leaf, start, oldLength, payload.length, 0);
     shiftEnds(leaf, index, growth);
   }
-  copyMemory(payload, 0, payload.length, leaf, start);
+  copyMemory(payload.bytes, payload.words, 0, payload.length, leaf, start);
   return true;
 }
 

@@ -20,7 +20,8 @@ export const PREFIX_LENGTH_AT = 9;
 export const PREFIX_AT = 11;
 
 export const HEAD_BYTES = 3;
-export const SLOT_BYTES = 5;
+export const END_BYTES = 2;
+export const SLOT_BYTES = HEAD_BYTES + END_BYTES;
 export const CHILD_COUNT_BYTES = 6;
 
 /** Slots address entries with 16 bits. */

@@ -1,10 +1,11 @@
 import type { ByteSpan, ByteWriter } from '../byte-writer';
 import { copyBytes, copyOf, NO_BYTES, readUint16, readUint48 } from '../bytes';
-import { compareMemory } from '../memory';
+import { skipEqualWords } from '../memory';
 import { type Address, readAddress } from './address';
 import {
   CHILD_COUNT_BYTES,
   COUNT_AT,
+  END_BYTES,
   HEAD_BYTES,
   headOf,
   LEVEL_AT,
@@ -20,6 +21,9 @@ import {
 
 /** An order of encoded keys other than that of their bytes. */
 export type KeyOrder = (a: Uint8Array, b: Uint8Array) => number;
+
+/** Comparing by words pays from this length on. */
+const LONG_RUN_BYTES = 16;
 
 const NO_CHILDREN: (Node | undefined)[] = [];
 
@@ -40,6 +44,7 @@ export class Node {
   level: number = 0;
   count: number = 0;
   prefixLength: number = 0;
+  slotsAt: number = 0;
   /** Where the entries begin: right after the slots, or during edits after a gap. */
   entriesAt: number = 0;
   released: boolean = false;
@@ -79,6 +84,7 @@ export class Node {
     this.level = this.bytes[this.start + LEVEL_AT];
     this.count = readUint16(this.bytes, this.start + COUNT_AT);
     this.prefixLength = readUint16(this.bytes, this.start + PREFIX_LENGTH_AT);
+    this.slotsAt = this.prefixAt + this.prefixLength;
     this.entriesAt = this.slotAt(this.count);
   }
 
@@ -128,7 +134,7 @@ export class Node {
   }
 
   slotAt(index: number): number {
-    return this.start + PREFIX_AT + this.prefixLength + index * SLOT_BYTES;
+    return this.slotsAt + index * SLOT_BYTES;
   }
 
   entryStart(index: number): number {
@@ -161,14 +167,14 @@ export class Node {
     const start = this.suffixStart(index);
     const end = this.payloadStart(index);
     const key = new Uint8Array(this.prefixLength + end - start);
-    copyBytes(this.bytes, this.prefixAt, this.slotAt(0), key, 0);
+    copyBytes(this.bytes, this.prefixAt, this.slotsAt, key, 0);
     copyBytes(this.bytes, start, end, key, this.prefixLength);
     return key;
   }
 
   /** Puts the whole key in `out`, in place of what it held. */
   keyInto<Out extends ByteWriter>(index: number, out: Out): Out {
-    out.reset().append(this.bytes, this.prefixAt, this.slotAt(0));
+    out.reset().append(this.bytes, this.prefixAt, this.slotsAt);
     return out.append(this.bytes, this.suffixStart(index), this.payloadStart(index));
   }
 
@@ -237,8 +243,16 @@ export class Node {
 
   /** Zero if `key` starts with the node's prefix; otherwise it is below or above all keys here. */
   comparePrefix(key: ByteSpan): number {
-    const shared = Math.min(this.prefixLength, key.length);
-    return compareMemory(key, 0, this, this.prefixAt, shared) || shared - this.prefixLength;
+    const { bytes, prefixLength } = this;
+    const keyBytes = key.bytes;
+    const prefixAt = this.slotsAt - prefixLength;
+    const shared = Math.min(prefixLength, key.length);
+    let at = shared < LONG_RUN_BYTES ? 0 : skipEqualWords(key, 0, this, prefixAt, shared);
+    for (; at < shared; at++) {
+      const difference = keyBytes[at] - bytes[prefixAt + at];
+      if (difference !== 0) return difference;
+    }
+    return shared - prefixLength;
   }
 
   #childStarts(): number[] {
@@ -250,41 +264,41 @@ export class Node {
     return (this.#starts = starts);
   }
 
+  /** The innermost loop of every lookup and edit, so it is written out in one piece. */
   #searchBytes(key: ByteSpan, low: number): number {
     const outside = this.comparePrefix(key);
     if (outside !== 0) return outside < 0 ? ~low : ~this.count;
 
-    const { bytes } = this;
-    const head = headOf(key.bytes, this.prefixLength, key.length);
-    const slotsAt = this.slotAt(0);
+    const { bytes, slotsAt, entriesAt, prefixLength } = this;
+    const keyBytes = key.bytes;
+    const soughtLength = key.length - prefixLength;
+    const head = headOf(keyBytes, prefixLength, key.length);
     let high = this.count - 1;
     while (low <= high) {
       const middle = (low + high) >> 1;
-      const difference =
-        head - readHead(bytes, slotsAt + middle * SLOT_BYTES) || this.#compareSuffix(key, middle);
-      if (difference === 0) return middle;
+      const slotAt = slotsAt + middle * SLOT_BYTES;
+      let difference = head - readHead(bytes, slotAt);
+      if (difference === 0) {
+        // Only equal heads need a look at the entry, which starts where the one before it ends.
+        const markerAt = entriesAt + (middle === 0 ? 0 : readUint16(bytes, slotAt - END_BYTES));
+        const storedLength = readSuffixLength(bytes, markerAt);
+        const suffixAt = markerAt + markerBytes(storedLength);
+        const shared = Math.min(storedLength, soughtLength);
+        let at =
+          shared < LONG_RUN_BYTES
+            ? HEAD_BYTES
+            : skipEqualWords(key, prefixLength, this, suffixAt, shared);
+        while (at < shared && keyBytes[prefixLength + at] === bytes[suffixAt + at]) at++;
+        difference =
+          at < shared
+            ? keyBytes[prefixLength + at] - bytes[suffixAt + at]
+            : soughtLength - storedLength;
+        if (difference === 0) return middle;
+      }
       if (difference > 0) low = middle + 1;
       else high = middle - 1;
     }
     return ~low;
-  }
-
-  #compareSuffix(key: ByteSpan, index: number): number {
-    const { bytes, prefixLength } = this;
-    const markerAt = this.entryStart(index);
-    const storedLength = readSuffixLength(bytes, markerAt);
-    const start = markerAt + markerBytes(storedLength);
-    const soughtLength = key.length - prefixLength;
-    const shared = Math.min(storedLength, soughtLength);
-    // The heads were equal, so the comparison starts behind them.
-    const difference = compareMemory(
-      key,
-      prefixLength + HEAD_BYTES,
-      this,
-      start + HEAD_BYTES,
-      shared - HEAD_BYTES,
-    );
-    return difference || soughtLength - storedLength;
   }
 
   #searchBy(order: KeyOrder, key: ByteSpan, low: number): number {

@@ -87,10 +87,17 @@ export class Packer {
       const suffixLength = this.#suffixLength(index, from, prefixLength);
       const suffixAt = writeMarker(bytes, at, suffixLength, entry.external);
       const payloadAt = suffixAt + suffixLength;
-      const payloadEnd = entry.payloadStart + entry.payloadLength;
+      const { payloadBytes, payloadWords, payloadStart, payloadLength } = entry;
       entry.copyKey(prefixLength, prefixLength + suffixLength, bytes, suffixAt);
-      copyMemory(entry.payload, entry.payloadStart, payloadEnd, node, payloadAt);
-      at = payloadAt + entry.payloadLength;
+      copyMemory(
+        payloadBytes,
+        payloadWords,
+        payloadStart,
+        payloadStart + payloadLength,
+        node,
+        payloadAt,
+      );
+      at = payloadAt + payloadLength;
       const head = headOf(bytes, suffixAt, payloadAt);
       writeSlot(bytes, node.slotAt(index - from), head, at - node.entriesAt);
     }

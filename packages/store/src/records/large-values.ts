@@ -14,6 +14,8 @@ import {
   MAX_VALUE_BYTES,
   type Node,
   type Payload,
+  readAddress,
+  readUint32,
 } from '@treering/core';
 import { CachedValue } from './cache';
 import type { NodeStore } from './node-store';
@@ -22,6 +24,7 @@ import { appendAddress, takeAddress } from './root';
 
 /** A compressed collection adds a marker, and a few bytes to each block that did not shrink. */
 const MAX_STORED_BYTES = MAX_VALUE_BYTES + 2 ** 16;
+const SIZE_BYTES = 4;
 
 export interface ValueLink {
   readonly sizeBytes: number;
@@ -46,13 +49,14 @@ export function linkPayload(records: RecordReader, link: ValueLink): Payload {
 
 /** The link in an external leaf entry. */
 export function linkAt(records: RecordReader, leaf: Node, index: number): ValueLink {
-  const input = new ByteReader(leaf.payload(index), 'a link to a value');
-  const sizeBytes = input.uint32();
-  const address = takeAddress(input, records.addressBytes);
-  if (address === undefined || sizeBytes > MAX_STORED_BYTES || input.remaining > 0) {
-    throw corrupt(`${records.device.name} holds a malformed link to a value`);
+  const start = leaf.payloadStart(index);
+  const end = leaf.entryEnd(index);
+  if (end - start === SIZE_BYTES + records.addressBytes) {
+    const sizeBytes = readUint32(leaf.bytes, start);
+    const address = readAddress(leaf.bytes, start + SIZE_BYTES, end);
+    if (address.offset !== 0 && sizeBytes <= MAX_STORED_BYTES) return { sizeBytes, address };
   }
-  return { sizeBytes, address };
+  throw corrupt(`${records.device.name} holds a malformed link to a value`);
 }
 
 export function encodeChunkList(records: RecordReader, chunks: readonly Address[]): Uint8Array {
