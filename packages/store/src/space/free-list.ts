@@ -23,7 +23,10 @@ type StoredLink = ChainLink & CommitRecord;
 
 /** Estimates for when to write the list whole; they decide nothing else. */
 const BYTES_PER_EXTENT = 3;
+/** Work that takes about as long as writing a page. It counts too, but must not make a long chain. */
 const WORDS_SCANNED_PER_PAGE = 2048;
+const EXTENTS_ENCODED_PER_PAGE = 64;
+const MOST_ENCODING_PAGES = 4;
 
 export function readCommitRecord(
   records: RecordReader,
@@ -128,7 +131,8 @@ export class FreeList {
   #wholePages(): number {
     const { runCount, wordCount } = this.pages;
     const pages = this.#records.pagesFor(runCount * BYTES_PER_EXTENT);
-    return Math.max(pages, wordCount / WORDS_SCANNED_PER_PAGE);
+    const encodingPages = Math.min(runCount / EXTENTS_ENCODED_PER_PAGE, MOST_ENCODING_PAGES);
+    return Math.max(pages, encodingPages, wordCount / WORDS_SCANNED_PER_PAGE);
   }
 
   /** Forgets what was done since the last commit, and returns the end of the file as of then. */
