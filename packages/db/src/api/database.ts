@@ -85,7 +85,7 @@ export interface ManualTransaction extends Transaction, Disposable {
 export interface Database extends Collections, Disposable, AsyncDisposable {
   /** Goes up by one with each commit that changes a collection. */
   readonly revision: number;
-  /** What opening found, if the file had not been closed cleanly. */
+  /** What opening found if the file had not been closed cleanly, or a later turn that gave up a commit. */
   readonly recovery: Recovery | undefined;
   readonly readOnly: boolean;
   readonly closed: boolean;
