@@ -29,5 +29,5 @@ test('a misused handle says what the call takes', () => {
 test('a table does not blame the key for a value that it cannot sort', () => {
   const table = open().table<string, unknown>('byCity');
   expect(() => table.add('Paris', {})).toThrow(failure('INVALID', /"byCity" sorts its values/));
-  expect(() => table.add({} as never, 1)).toThrow(failure('INVALID', /^an object/));
+  expect(() => table.add({} as never, 1)).toThrow(failure('INVALID', /^in "byCity": an object/));
 });

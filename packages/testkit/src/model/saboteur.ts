@@ -59,7 +59,7 @@ export class Saboteur {
     return this.mishap !== undefined && hasCode(error, 'IO');
   }
 
-  /** Runs `work` on a disk that does not fail. */
+  /** Runs `work` on a disk that does not fail, unless it is full. */
   spare<T>(work: () => T): T {
     const wasPaused = this.#isPaused;
     this.#isPaused = true;
@@ -73,9 +73,10 @@ export class Saboteur {
   #onCall(call: DiskCall, offset: number, length: number): void {
     // One sector is written whole or not at all, and a header is one sector.
     this.#disk.shortTransfers = this.#shortensTransfers && length > SECTOR_BYTES;
-    if (this.#isPaused) return;
-    if (call !== 'read' && call !== 'size') this.beforeChange?.();
     const trap = this.#trap;
+    // A full disk stays full for a spared read, which may first write out the transaction's buffer.
+    if (this.#isPaused && trap?.mishap !== 'fullDisk') return;
+    if (!this.#isPaused && call !== 'read' && call !== 'size') this.beforeChange?.();
     if (trap === undefined || !trap.calls.includes(call)) return;
     if (trap.mishap === 'fullDisk') {
       if (offset + length <= this.#disk.capacityBytes) return;
