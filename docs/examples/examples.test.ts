@@ -33,6 +33,7 @@ describe('the word index', () => {
       '.git/a': 'hidden',
       'node_modules/a': 'hidden',
       'dist/a': 'hidden',
+      'app.db': 'hidden',
     });
     const file = tempPath();
     const { status, stdout, stderr } = run('word-index', [folder, file]);

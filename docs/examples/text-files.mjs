@@ -58,8 +58,9 @@ function* filesIn(folder, skip, onUnreadable = skip) {
   }
   for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
     const file = path.join(folder, entry.name);
-    if (!entry.isDirectory()) yield file;
-    else if (!IGNORED_FOLDER.test(entry.name)) yield* filesIn(file, skip);
+    if (entry.isDirectory()) {
+      if (!IGNORED_FOLDER.test(entry.name)) yield* filesIn(file, skip);
+    } else if (!entry.name.endsWith('.db')) yield file;
   }
 }
 
