@@ -28,6 +28,8 @@ export interface Draft {
   retireSubtree(node: Node): void;
   /** The external value of this leaf entry is no longer wanted. */
   retireValue(leaf: Node, index: number): void;
+  /** Ascending keys have filled this leaf and moved on. It may be stored and released at once. */
+  leaveBehind?(leaf: Node): void;
   /** Above zero during an edit. If an error leaves it so, the draft must be thrown away. */
   openEdits: number;
 }

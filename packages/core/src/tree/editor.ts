@@ -160,6 +160,7 @@ export class Editor {
       Entry.forChild(spanOf(packer.separator(1)), packer.build(1, 2), addressBytes),
     ];
     this.#replace(tree, depth, packed, 'leftmost');
+    this.#draft.leaveBehind?.(full);
   }
 
   #update(tree: Tree, depth: number, payload: Payload): void {

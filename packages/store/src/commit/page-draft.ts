@@ -37,6 +37,9 @@ export interface DraftContext {
 
 /** How many nodes of a bulk build are placed together. */
 const BULK_PAGES = 64;
+/** The leaves that ascending keys fill may take this share of the cache, or so many nodes. */
+const ASCENDING_SHARE = 1 / 64;
+const MIN_ASCENDING_NODES = 2;
 
 /** A node to write, and its entries whose child's address is still blank. */
 interface Unstored {
@@ -74,6 +77,7 @@ export class PageDraft implements BulkDraft {
   #top: Layer = this.#layers[0];
   #epoch: number = 0;
   #storedEarly: number = 0;
+  #leavesFilled: number = 0;
 
   constructor(context: DraftContext, sequence: number, isBookkeeping: boolean) {
     const { records } = context.nodes;
@@ -210,6 +214,13 @@ export class PageDraft implements BulkDraft {
     this.store([{ root: node }]);
     this.unstoredBytes = othersBytes;
     if (node.address !== undefined) nodes.cache.evict(nodes.records.pageOf(node.address));
+  }
+
+  /** A long run is written as it goes, so it reuses a few frames and pushes nothing out of the cache. */
+  leaveBehind(leaf: Node): void {
+    const shareBytes = this.#context.nodes.cache.limitBytes * ASCENDING_SHARE;
+    const keptLeaves = Math.max(shareBytes / this.nodeBytes, MIN_ASCENDING_NODES);
+    if (++this.#leavesFilled > keptLeaves && !this.#isBookkeeping) this.storeNow(leaf);
   }
 
   beginLayer(): void {

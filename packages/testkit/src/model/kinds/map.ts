@@ -31,6 +31,15 @@ function set(subject: Subject<AnyMap>): void {
   store(subject, row, (): unknown => subject.handle.set(...row));
 }
 
+/** A tree splits differently for keys in order, and writes the full leaves out early. */
+function setAscending(subject: Subject<AnyMap>): void {
+  const { handle, random, spec, isTransaction } = subject;
+  const length = isTransaction ? random.between(40, 160) : 3;
+  for (const row of Array.from({ length }, (): Row => drawRow(subject)).sort(spec.compare)) {
+    store(subject, row, (): unknown => handle.set(...row));
+  }
+}
+
 /** Rare, since every later audit reads it. */
 function setChunked(subject: Subject<AnyMap>): void {
   const { handle, random, spec } = subject;
@@ -97,4 +106,4 @@ export const editMap: Move<AnyMap> = oneOf(
   oneOf(setChunked, setTooLarge, clearRarely, repeated(remove)),
 );
 
-export const fillMap: Move<AnyMap> = oneOf(repeated(set), repeated(set), load);
+export const fillMap: Move<AnyMap> = oneOf(repeated(set), repeated(set), setAscending, load);
