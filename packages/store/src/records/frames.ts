@@ -71,7 +71,8 @@ export class Frames {
     const { frameBytes } = this;
     if (this.#slabUsedBytes + frameBytes > this.#slab.bytes.length) {
       const wantedBytes = Math.max(this.#slab.bytes.length * 2, frameBytes * FIRST_SLAB_FRAMES);
-      const bytes = new Uint8Array(Math.min(wantedBytes, MAX_SLAB_BYTES));
+      // The system supplies memory on first touch, which is cheaper in one sweep than amid edits.
+      const bytes = new Uint8Array(Math.min(wantedBytes, MAX_SLAB_BYTES)).fill(0);
       this.#slab = { bytes, words: new DataView(bytes.buffer) };
       this.#slabUsedBytes = 0;
     }
