@@ -1,26 +1,7 @@
 import { hasCode, TreeringError } from '@treering/core';
-import { type Catalog, type Pin, platform, type RecordManager } from '@treering/store';
+import type { Catalog, Pin, RecordManager } from '@treering/store';
+import { PinGuard } from './pin-guard';
 import type { Lease, Lifetime, Scope, Target } from './scope';
-
-interface Forgotten {
-  readonly manager: RecordManager;
-  readonly pin: Pin;
-}
-
-const forgotten = new FinalizationRegistry(({ manager, pin }: Forgotten): void => {
-  if (!manager.pins.holds(pin)) return;
-  if (pin.kind === 'shared') {
-    platform.warn(
-      `a snapshot of revision ${pin.root.revision} of ${manager.device.name} was never closed, ` +
-        'and kept its pages from reuse until now. Call close(), or use db.read()',
-    );
-  }
-  try {
-    manager.pins.release(pin);
-  } catch {
-    // Nobody could catch it here. The next pin that changes publishes the right list.
-  }
-});
 
 /** One pinned revision: that of a snapshot, or of an iterator outside any. */
 export class PinnedScope implements Scope, Lease {
@@ -30,13 +11,14 @@ export class PinnedScope implements Scope, Lease {
   readonly mayChange: boolean = false;
   readonly #lifetime: Lifetime;
   #catalog: Catalog | undefined;
+  #guard: PinGuard | undefined;
 
   constructor(manager: RecordManager, lifetime: Lifetime, pin: Pin) {
     this.manager = manager;
     this.pin = pin;
     this.#lifetime = lifetime;
     this.#catalog = manager.catalogOf(pin.root);
-    forgotten.register(this, { manager, pin }, this);
+    this.#guard = PinGuard.arm(manager, pin);
   }
 
   catalog(): Catalog {
@@ -88,7 +70,8 @@ export class PinnedScope implements Scope, Lease {
   release(): void {
     if (this.#catalog === undefined) return;
     this.#catalog = undefined;
-    forgotten.unregister(this);
+    this.#guard?.disarm();
+    this.#guard = undefined;
     this.manager.pins.release(this.pin);
   }
 }
