@@ -13,6 +13,7 @@ import {
 import { entryBytes } from './layout';
 import type { Node } from './node';
 import { type Fill, Packer } from './pack';
+import { trySplitLeaf } from './split-leaf';
 import { peekChild, type Tree } from './tree';
 
 /** A node under this share of its capacity merges with a sibling or borrows from it. */
@@ -142,8 +143,10 @@ export class Editor {
     const isAscending =
       this.#appendStreak >= ASCENDING_STREAK || (index === leaf.count && this.#isRightmost(depth));
     const addedBytes = entryBytes(key.length - leaf.prefixLength, payload.length);
-    if (isAscending && leaf.sizeBytes + addedBytes > this.#draft.nodeBytes) {
-      return this.#startNextLeaf(tree, depth, entry);
+    if (leaf.sizeBytes + addedBytes > this.#draft.nodeBytes) {
+      if (isAscending) return this.#startNextLeaf(tree, depth, entry);
+      const halves = tree.order ? undefined : trySplitLeaf(this.#draft, leaf, index, key, payload);
+      if (halves !== undefined) return this.#supersede(tree, depth, halves, 'evenly');
     }
     const entries = entriesOf(leaf);
     entries.splice(index, 0, entry);
@@ -241,9 +244,13 @@ export class Editor {
 
   /** Replaces the node at `depth` by as many as `entries` need. More than one is a split. */
   #rebuild(tree: Tree, depth: number, entries: Entry[], fill: Fill): void {
-    const node = this.#nodes[depth];
-    const packed = this.#pack(tree, entries, node.level, fill);
-    this.#draft.retire(node);
+    this.#supersede(tree, depth, this.#pack(tree, entries, this.#nodes[depth].level, fill), fill);
+  }
+
+  /** Retires the node at `depth` in favour of `packed`. */
+  #supersede(tree: Tree, depth: number, packed: Entry[], fill: Fill): void {
+    this.#pathTree = undefined;
+    this.#draft.retire(this.#nodes[depth]);
     this.#replace(tree, depth, packed, fill);
   }
 

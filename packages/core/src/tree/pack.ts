@@ -1,5 +1,6 @@
 import { spanOf } from '../byte-writer';
 import { NO_BYTES } from '../bytes';
+import { corrupt } from '../errors';
 import { copyMemory } from '../memory';
 import type { Draft } from './draft';
 import { Entry } from './entry';
@@ -122,7 +123,8 @@ export class Packer {
 
   /** A branch's first key moves up to its parent. */
   #suffixLength(index: number, from: number, prefixLength: number): number {
-    return this.#level > 0 && index === from ? 0 : this.#entries[index].keyLength - prefixLength;
+    if (this.#level > 0 && index === from) return 0;
+    return suffixLengthAfter(prefixLength, this.#entries[index].keyLength);
   }
 
   /** The cut that leaves the same bytes on both sides. */
@@ -149,4 +151,10 @@ export class Packer {
     }
     return low;
   }
+}
+
+/** A negative length would lead a copy out of its node, and into the memory of another. */
+export function suffixLengthAfter(prefixLength: number, keyLength: number): number {
+  if (keyLength < prefixLength) throw corrupt('the keys of a node are out of order');
+  return keyLength - prefixLength;
 }
