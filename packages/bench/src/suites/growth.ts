@@ -161,7 +161,8 @@ async function oneKey(folder: string): Promise<Figures> {
   const { db, tree } = await openCollection(folder, { key: 'default', value: 'default' });
   tree.set('key', 'value');
   check(tree.get('key') === 'value', 'get');
-  const stored = process.memoryUsage.rss();
+  // A collection in between may give back what importing took.
+  const stored = Math.max(process.memoryUsage.rss(), imported);
   db.close();
   return { [ADDED]: (stored - atStart) / MB, 'of which importing': (imported - atStart) / MB };
 }

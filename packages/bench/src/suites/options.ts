@@ -1,5 +1,5 @@
 // What encryption, compression and hashing cost or save, beside a tree with the default options.
-import { flat, hex, mix, randomKeys, valuePool } from '../data';
+import { flat, hex, mix, randomKeys, times, valuePool } from '../data';
 import { STRINGS, type Engine } from '../engines/engine';
 import { loadTreering, openTreering, type Setup } from '../engines/treering';
 import { check, megabytesIn, perSecond, timeMs } from '../measure';
@@ -15,12 +15,18 @@ const SETUPS: Record<string, Setup> = {
   hashMap: { kind: 'hashMap' },
 };
 const SINGLE_COMMITS = 500;
+/** Enough that a record is worth compressing; a short one is stored as it is. */
+const ORDER_LINES = 10;
 
 /** JSON text, which compresses as real records do: the names repeat and the ids do not. */
 function recordAt(i: number): string {
   const status = ['pending', 'shipped', 'delivered'][i % 3];
   const record = { order: hex(mix(i)), customer: hex(mix(i + 1)), status, currency: 'EUR' };
-  return flat(JSON.stringify({ ...record, cents: mix(i) % 100_000 }));
+  const lines = times(ORDER_LINES, (line) => {
+    const random = mix(i * ORDER_LINES + line);
+    return { article: hex(random), quantity: 1 + (random % 9), cents: random % 100_000 };
+  });
+  return flat(JSON.stringify({ ...record, lines }));
 }
 
 async function measure(folder: string, setup: Setup, n: number): Promise<Figures> {
@@ -72,7 +78,7 @@ export const suite: Suite = {
     {
       caption:
         `Operations per second unless a unit is given, with ${formatNumber(results.entries)} ` +
-        'entries of a 16-character key and about 90 characters of JSON. In brackets, the ratio to ' +
+        'entries of a 16-character key and about 600 characters of JSON. In brackets, the ratio to ' +
         'the default tree.',
       header: ['figure', ...results.jobs],
       rows: Object.keys(results.runs[BASELINE][0]).map((figure) => [
