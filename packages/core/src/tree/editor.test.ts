@@ -190,3 +190,24 @@ test('a comparator that throws leaves the tree as it was', () => {
     expect(audit(bench).length).toBe(200);
   }
 });
+
+test('of the leaves that a draft stores as keys ascend, branches keep only the addresses', () => {
+  const bench = new Workbench(2048);
+  const offsets = [];
+  bench.draft.leaveBehind = (leaf) => {
+    const offset = offsets.push(offsets.length + 1);
+    leaf.address = { offset, birth: 1, runPages: 1, hasLinks: false, checksum: 0, tag: undefined };
+    leaf.release();
+  };
+  for (let number = 0; number < 2000; number++) bench.put(numbered(number), filled(400));
+
+  const nodes = nodesOf(bench.tree.root);
+  const branches = nodes.filter((node) => node.level === 1);
+  const linked = branches.flatMap((branch) =>
+    branch.children.map((_, index) => branch.childAddress(index)?.offset),
+  );
+  expect(linked).toEqual([...offsets, undefined]);
+  expect(offsets.length).toBeGreaterThan(20 * branches.length);
+  // One stays each time that a branch is rebuilt.
+  expect(nodes.filter((node) => node.released).length).toBeLessThan(3 * branches.length);
+});

@@ -7,6 +7,7 @@ import {
   linkChild,
   ownNode,
   removeEntries,
+  setChildAddress,
   tryInsert,
   trySetPayload,
 } from './in-place';
@@ -164,6 +165,11 @@ export class Editor {
     ];
     this.#replace(tree, depth, packed, 'leftmost');
     this.#draft.leaveBehind?.(full);
+    // If it was stored, its address will do. Keeping every such node would take uncounted memory.
+    const [parent, index] = [this.#nodes[depth - 1], this.#indexes[depth - 1]];
+    if (full.address === undefined || depth === 0 || parent.children[index] !== full) return;
+    setChildAddress(parent, index, full.address);
+    parent.children[index] = undefined;
   }
 
   #update(tree: Tree, depth: number, payload: Payload): void {
