@@ -6,7 +6,7 @@ import type { Device } from './devices/device';
 import { platform } from './platform';
 import type { Secret } from './platform/platform';
 import { type Header, isSameCommit, newHeader, type RevisionRoot } from './records/header';
-import { HeaderSlots } from './records/header-slots';
+import { HeaderSlots, type Slot } from './records/header-slots';
 import { NodeStore } from './records/node-store';
 import { RecordReader } from './records/record-reader';
 import { Catalog } from './revisions/catalog';
@@ -94,7 +94,9 @@ export class RecordManager {
     this.writer = new Writer({ device, nodes, peers, pins, takesTurns, lockTimeoutMs, publish });
     // A cleanly closed file is left untouched until the first write.
     // A first header is clean from the start, though its creator may not have got to sync it.
-    const mayBeUnsynced = verdict.recovery !== undefined || (header.sequence === 0 && !isNew);
+    const isClean = slots.sound().every((slot: Slot): boolean => slot.header.clean);
+    const mayBeUnsynced =
+      verdict.recovery !== undefined || !isClean || (header.sequence === 0 && !isNew);
     if (needsLock && mayBeUnsynced) this.writer.takeOver(verdict);
     peers.announceRecovered();
     if (needsLock && takesTurns) peers.unlockWriter();

@@ -36,10 +36,15 @@ export class DurableHeaders {
     if (rejected === undefined) rewriteUnsynced(nodes, out, header);
     slots.write(index, header);
     device.sync();
-    // This tells a writer that takes turns with us that its idea of the synced slot is out of date.
-    slots.write(1 - index, header);
     // A rejected commit must be gone for good before its number and its pages are used again.
-    if (rejected !== undefined || recovery?.damagedHeader) device.sync();
+    const mustErase = rejected !== undefined || recovery?.damagedHeader === true;
+    if (mustErase) {
+      // If this sync fails, two clean slots in the system's cache would hide that from the next writer.
+      slots.write(1 - index, { ...header, clean: false });
+      device.sync();
+    }
+    // This tells a writer that takes turns with us that its idea of the synced slot is out of date.
+    if (!mustErase || header.clean) slots.write(1 - index, header);
     return new DurableHeaders(device, slots, header, index);
   }
 

@@ -218,3 +218,22 @@ it('reads what the unsynced commits wrote, whatever the size of the file', () =>
   expect(large.reads).toBeLessThanOrEqual(small.reads + 2 * 5);
   expect(large.reads).toBeLessThan(50);
 });
+
+it('erases a lost commit beside a clean header, though the sync of an earlier try failed', () => {
+  const { disk, db } = stamped(5);
+  db.close();
+  const before = disk.toBytes();
+  stamp(openDisk(disk), 6);
+  const lost = withOnePageOf(disk.toBytes(), before)[0];
+
+  const syncs = atEveryCall(lost, { kind: 'sync', code: 'EIO' }, (copy) => {
+    survives(() => openDisk(copy));
+    copy.disarm();
+    const writer = openDisk(copy);
+    const reader = openDisk(copy, { readOnly: true });
+    // Whatever only the system's cache held is gone, and the reader follows what the slots say now.
+    copy.evict();
+    expect([reader.revision, stampOf(reader), stampOf(writer)]).toEqual([5, 5, 5]);
+  });
+  expect(syncs).toBe(2);
+});
