@@ -1,6 +1,6 @@
 import { optionalBoolean, optionalCount, requireKnownOptions } from './arguments';
-import { ByteWriter, spanOf } from './byte-writer';
-import { afterPrefix } from './bytes';
+import { ByteWriter, spanOf } from './bytes/byte-writer';
+import { afterPrefix } from './bytes/bytes';
 import type { Coder } from './codecs';
 import { invalid } from './errors';
 import { type Bound, type KeyRange, WHOLE_RANGE } from './tree/walk';

@@ -72,7 +72,7 @@ export function runBytes(draft: Draft, runCount: number): number {
 export function buildDirectory(draft: Draft, prefix: Uint8Array, runs: readonly Run[]): Node {
   const directory = draft.allocate(PREFIX_AT + prefix.length + runBytes(draft, runs.length));
   directory.bytes.set(prefix, directory.prefixAt);
-  writeNodeHeader(directory, levelAtDepth(prefix.length), draft.revision, 0, prefix.length);
+  writeNodeHeader(directory, levelAtDepth(prefix.length), draft.sequence, 0, prefix.length);
   directory.children = [];
   runs.forEach((run: Run, index: number): void => insertRun(draft, directory, index, run));
   return directory;

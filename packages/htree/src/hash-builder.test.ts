@@ -23,7 +23,7 @@ function memoryDraft() {
   };
   return {
     ...{
-      revision: 1,
+      sequence: 1,
       nodeBytes: NODE_BYTES,
       addressBytes: 18,
       openEdits: 0,

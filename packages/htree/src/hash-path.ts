@@ -86,7 +86,7 @@ export class HashPath {
     // Whole pages, so that it moves once for each page that it grows by.
     const roomBytes = Math.ceil(neededBytes / draft.nodeBytes) * draft.nodeBytes;
     const allocate = (): Node => draft.allocate(roomBytes);
-    this.#link(depth, copyNode({ revision: draft.revision, allocate }, node));
+    this.#link(depth, copyNode({ sequence: draft.sequence, allocate }, node));
     draft.retire(node);
     return this.nodes[depth];
   }

@@ -1,4 +1,4 @@
-import type { ByteWriter } from '../byte-writer';
+import type { ByteWriter } from '../bytes/byte-writer';
 
 /** Turns keys or values into bytes and back. Any context it needs lives inside it. */
 export interface Codec<T> {

@@ -2,7 +2,7 @@
 // Node 0 is the value. A node is an object of slots, or an array of a kind and its fields.
 // A slot is a primitive, or `[n]` for node n.
 
-import { copyOf } from '../bytes';
+import { copyOf } from '../bytes/bytes';
 import { NodeBuffer } from './native-text';
 
 export const NodeKind = {

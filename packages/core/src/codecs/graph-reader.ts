@@ -1,4 +1,4 @@
-import { readUint16 } from '../bytes';
+import { readUint16 } from '../bytes/bytes';
 import { TreeringError } from '../errors';
 import { asBuffer, BINARY_CLASSES, littleEndian, NodeKind } from './graph-format';
 import { builtInClassOf, isBytes } from './kinds';

@@ -1,4 +1,4 @@
-import { ByteWriter } from '../byte-writer';
+import { ByteWriter } from '../bytes/byte-writer';
 import { invalid } from '../errors';
 import { BINARY_CLASSES, littleEndian, NodeKind } from './graph-format';
 import { builtInClassOf, hasSymbolKey, isDenseArray, NO_PROTOTYPE, tagOf } from './kinds';

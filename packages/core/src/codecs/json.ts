@@ -1,4 +1,4 @@
-import type { ByteWriter } from '../byte-writer';
+import type { ByteWriter } from '../bytes/byte-writer';
 import { corrupt, invalid, TreeringError } from '../errors';
 import { defineBuiltIn, undefinedValue } from './built-in';
 import type { Coder } from './codec';

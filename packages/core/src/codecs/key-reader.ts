@@ -1,4 +1,4 @@
-import { copyOf, NO_BYTES } from '../bytes';
+import { copyOf, NO_BYTES } from '../bytes/bytes';
 import { corrupt } from '../errors';
 import * as format from './key-format';
 import type { Key } from './key-format';

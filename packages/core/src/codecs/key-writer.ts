@@ -1,5 +1,5 @@
 import { MAX_KEY_BYTES } from '../limits';
-import type { ByteWriter } from '../byte-writer';
+import type { ByteWriter } from '../bytes/byte-writer';
 import { invalid, tooLarge, TreeringError } from '../errors';
 import * as format from './key-format';
 import { isBytes, isDate } from './kinds';

@@ -1,4 +1,4 @@
-import { ByteWriter } from '../byte-writer';
+import { ByteWriter } from '../bytes/byte-writer';
 import { invalid } from '../errors';
 import { defineBuiltIn } from './built-in';
 import type { Coder } from './codec';

@@ -1,4 +1,4 @@
-import { readUint16, readUint32 } from '../bytes';
+import { readUint16, readUint32 } from '../bytes/bytes';
 import { corrupt } from '../errors';
 import * as format from './message-format';
 import { checkUtf8 } from './utf8';

@@ -3,8 +3,8 @@ import type * as Msgpackr from 'msgpackr';
 // table of extensions, so what a program registers with `msgpackr` cannot change stored bytes.
 // @ts-expect-error It ships without types; they are those of the main entry point.
 import { Packr, Unpackr } from 'msgpackr/index-no-eval';
-import type { ByteWriter } from '../byte-writer';
-import { copyBytes } from '../bytes';
+import type { ByteWriter } from '../bytes/byte-writer';
+import { copyBytes } from '../bytes/bytes';
 import { checkMessage, damagedValue } from './message-check';
 import { NodeBuffer } from './native-text';
 

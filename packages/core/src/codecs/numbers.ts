@@ -1,4 +1,4 @@
-import type { ByteWriter } from '../byte-writer';
+import type { ByteWriter } from '../bytes/byte-writer';
 
 export const FLOAT_BYTES = 8;
 

@@ -1,4 +1,4 @@
-import { ByteWriter } from '../byte-writer';
+import { ByteWriter } from '../bytes/byte-writer';
 import { builtInCodec, coderFor, codecs } from './registry';
 import { codeOf, readBack, written } from './codecs.fixture';
 

@@ -1,5 +1,5 @@
-import type { ByteWriter } from '../byte-writer';
-import { copyOf, readUint32 } from '../bytes';
+import type { ByteWriter } from '../bytes/byte-writer';
+import { copyOf, readUint32 } from '../bytes/bytes';
 import { corrupt } from '../errors';
 import { defineBuiltIn, wrongType } from './built-in';
 import type { Coder } from './codec';

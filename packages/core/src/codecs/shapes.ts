@@ -1,6 +1,6 @@
-import { ByteReader } from '../byte-reader';
-import { ByteWriter } from '../byte-writer';
-import { copyOf, equalBytes, NO_BYTES } from '../bytes';
+import { ByteReader } from '../bytes/byte-reader';
+import { ByteWriter } from '../bytes/byte-writer';
+import { copyOf, equalBytes, NO_BYTES } from '../bytes/bytes';
 import { corrupt } from '../errors';
 import { MAX_SHAPES, MessagePack } from './message-pack';
 import { encodeUtf8, readUtf8 } from './utf8';

@@ -1,4 +1,4 @@
-import { ByteWriter } from '../byte-writer';
+import { ByteWriter } from '../bytes/byte-writer';
 import { corrupt, invalid } from '../errors';
 import { decodeLossy, encodeLossy, NodeBuffer } from './native-text';
 import { renderValue } from './render';

@@ -1,5 +1,5 @@
-import type { ByteWriter } from '../byte-writer';
-import { copyOf } from '../bytes';
+import type { ByteWriter } from '../bytes/byte-writer';
+import { copyOf } from '../bytes/bytes';
 import { invalid } from '../errors';
 import { defineBuiltIn, undefinedValue } from './built-in';
 import type { Coder, ShapeHolder } from './codec';

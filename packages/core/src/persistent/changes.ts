@@ -1,4 +1,4 @@
-import { equalBytes } from '../bytes';
+import { equalBytes } from '../bytes/bytes';
 import { diffTrees, type LeafEntry } from '../tree/diff';
 import type { Tree } from '../tree/tree';
 import type { Format } from './format';

@@ -1,6 +1,6 @@
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits';
 import { requireKnownOptions } from '../arguments';
-import { ByteWriter } from '../byte-writer';
+import { ByteWriter } from '../bytes/byte-writer';
 import { type Codec, type Coder, coderFor, codecs, renderValue } from '../codecs';
 import { undefinedValue } from '../codecs/built-in';
 import { invalid, tooLarge } from '../errors';

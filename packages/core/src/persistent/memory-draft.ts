@@ -1,5 +1,5 @@
-import { type ByteSpan, ByteWriter } from '../byte-writer';
-import { copyOf, readUint48 } from '../bytes';
+import { type ByteSpan, ByteWriter } from '../bytes/byte-writer';
+import { copyOf, readUint48 } from '../bytes/bytes';
 import { ADDRESS_BYTES } from '../tree/address';
 import type { Draft, NodeSource } from '../tree/draft';
 import type { Payload } from '../tree/entry';
@@ -24,7 +24,7 @@ let lastEpoch = 0;
 
 /** A revision being written in memory. What it replaces is left to the garbage collector. */
 export class MemoryDraft implements Draft {
-  readonly revision: number;
+  readonly sequence: number;
   readonly nodeBytes: number;
   readonly addressBytes: number = ADDRESS_BYTES;
   openEdits: number = 0;
@@ -33,8 +33,8 @@ export class MemoryDraft implements Draft {
   /** The large values that the draft's own leaves may name, until `seal` hands them over. */
   readonly #largeValues: Map<number, Uint8Array> = new Map();
 
-  constructor(revision: number, nodeBytes: number) {
-    this.revision = revision;
+  constructor(sequence: number, nodeBytes: number) {
+    this.sequence = sequence;
     this.nodeBytes = nodeBytes;
   }
 

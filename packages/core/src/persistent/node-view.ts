@@ -30,7 +30,7 @@ export function viewOf<K, V>(node: Node, format: Format<K, V>): BTreeNode<K> {
   if (known !== undefined) return known as BTreeNode<K>;
   const view: BTreeNode<K> = Object.freeze({
     id: ++lastId,
-    revision: node.revision,
+    revision: node.sequence,
     level: node.level,
     size: node.total,
     sizeBytes: node.sizeBytes,

@@ -7,7 +7,7 @@ import {
   writeUint16,
   writeUint32,
   writeUint48,
-} from '../bytes';
+} from '../bytes/bytes';
 
 /**
  * Where a record is stored and what it must hold. Since the checksum travels with the pointer, a

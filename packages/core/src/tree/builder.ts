@@ -1,4 +1,4 @@
-import { type ByteSpan, ByteWriter, spanOf } from '../byte-writer';
+import { type ByteSpan, ByteWriter, spanOf } from '../bytes/byte-writer';
 import type { Draft } from './draft';
 import { entriesOf, Entry, type Payload } from './entry';
 import { entryBytes, PREFIX_AT } from './layout';

@@ -1,5 +1,5 @@
-import type { ByteSpan } from '../byte-writer';
-import { NO_BYTES } from '../bytes';
+import type { ByteSpan } from '../bytes/byte-writer';
+import { NO_BYTES } from '../bytes/bytes';
 import { Node } from './node';
 import type { Tree } from './tree';
 

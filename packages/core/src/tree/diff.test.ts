@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { spanOf } from '../byte-writer';
-import { compareBytes, readUint16 } from '../bytes';
+import { spanOf } from '../bytes/byte-writer';
+import { compareBytes, readUint16 } from '../bytes/bytes';
 import { ADDRESS_BYTES } from './address';
 import { diffTrees } from './diff';
 import { Editor } from './editor';
@@ -20,7 +20,7 @@ let epochs = 0;
 function edit(base, edits) {
   const epoch = ++epochs;
   const editor = new Editor({
-    revision: epoch,
+    sequence: epoch,
     nodeBytes: NODE_BYTES,
     addressBytes: ADDRESS_BYTES,
     openEdits: 0,

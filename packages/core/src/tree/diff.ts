@@ -1,4 +1,4 @@
-import { compareBytes, equalBytes } from '../bytes';
+import { compareBytes, equalBytes } from '../bytes/bytes';
 import { sameAddress } from './address';
 import type { KeyOrder, Node } from './node';
 import { isChildLevel } from './parse-node';

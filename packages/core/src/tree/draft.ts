@@ -11,10 +11,10 @@ export interface NodeSource {
   damage(address: Address, problem: string): Error;
 }
 
-/** The revision being written: it makes the new nodes and is told which old ones they replace. */
+/** The commit being written: it makes the new nodes and is told which old ones they replace. */
 export interface Draft {
-  /** Stamped on every new node. */
-  readonly revision: number;
+  /** The number of that commit, stamped on every new node. */
+  readonly sequence: number;
   /** The size past which a node splits. */
   readonly nodeBytes: number;
   readonly addressBytes: number;

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { spanOf } from '../byte-writer';
-import { compareBytes } from '../bytes';
+import { spanOf } from '../bytes/byte-writer';
+import { compareBytes } from '../bytes/bytes';
 import { TreeCursor } from './cursor';
 import { entryBytes, MAX_TREE_KEY_BYTES } from './layout';
 import { audit, nodesOf, Workbench } from './trees.fixture';

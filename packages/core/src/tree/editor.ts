@@ -1,5 +1,5 @@
-import { type ByteSpan, spanOf } from '../byte-writer';
-import { NO_BYTES } from '../bytes';
+import { type ByteSpan, spanOf } from '../bytes/byte-writer';
+import { NO_BYTES } from '../bytes/bytes';
 import type { Draft } from './draft';
 import { entriesOf, Entry, type Payload } from './entry';
 import {

@@ -1,5 +1,5 @@
-import type { ByteSpan } from '../byte-writer';
-import { copyBytes, NO_BYTES, writeUint48 } from '../bytes';
+import type { ByteSpan } from '../bytes/byte-writer';
+import { copyBytes, NO_BYTES, writeUint48 } from '../bytes/bytes';
 import { CHILD_COUNT_BYTES } from './layout';
 import type { Node } from './node';
 

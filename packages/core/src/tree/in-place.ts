@@ -1,8 +1,8 @@
 // Edits to a node that its draft owns. Those that may not fit say so, and then change nothing.
 
-import type { ByteSpan } from '../byte-writer';
-import { copyBytes, readUint16, readUint48, writeUint16, writeUint48 } from '../bytes';
-import { copyMemory } from '../memory';
+import type { ByteSpan } from '../bytes/byte-writer';
+import { copyBytes, readUint16, readUint48, writeUint16, writeUint48 } from '../bytes/bytes';
+import { copyMemory } from '../bytes/memory';
 import { type Address, writeAddress } from './address';
 import type { Draft } from './draft';
 import type { Payload } from './entry';
@@ -14,7 +14,7 @@ import {
   headOf,
   LEVEL_AT,
   PREFIX_LENGTH_AT,
-  REVISION_AT,
+  SEQUENCE_AT,
   SLOT_BYTES,
   writeMarker,
   writeSlot,
@@ -25,24 +25,24 @@ import type { Node } from './node';
 export function writeNodeHeader(
   node: Node,
   level: number,
-  revision: number,
+  sequence: number,
   count: number,
   prefixLength: number,
 ): void {
   const { bytes, start } = node;
   bytes[start + LEVEL_AT] = level;
-  setRevision(node, revision);
+  setSequence(node, sequence);
   writeUint16(bytes, start + COUNT_AT, count);
   writeUint16(bytes, start + PREFIX_LENGTH_AT, prefixLength);
   node.readHeader();
 }
 
-export function setRevision(node: Node, revision: number): void {
-  writeUint48(node.bytes, node.start + REVISION_AT, revision);
+export function setSequence(node: Node, sequence: number): void {
+  writeUint48(node.bytes, node.start + SEQUENCE_AT, sequence);
 }
 
 /** The copy in copy-on-write. The original is left for the caller to retire. */
-export function copyNode(draft: Pick<Draft, 'allocate' | 'revision'>, original: Node): Node {
+export function copyNode(draft: Pick<Draft, 'allocate' | 'sequence'>, original: Node): Node {
   const { bytes, start, count, entriesAt } = original;
   const copy = draft.allocate(original.sizeBytes);
   const slotsEnd = original.slotAt(count);
@@ -54,7 +54,7 @@ export function copyNode(draft: Pick<Draft, 'allocate' | 'revision'>, original: 
     copy.bytes,
     copy.start + slotsEnd - start,
   );
-  setRevision(copy, draft.revision);
+  setSequence(copy, draft.sequence);
   copy.readHeader();
   copy.total = original.total;
   if (!original.isLeaf) copy.children = original.children.slice();

@@ -1,7 +1,7 @@
 // The bytes of a node. They are the same in memory and on disk, and are searched in place.
 //
 //   ┌─────────┬────────────┬─────────┬─────────────────┬────────┬───────────┬─────────────┐
-//   │ level 1 │ revision 6 │ count 2 │ prefix length 2 │ prefix │ slots ... │ entries ... │
+//   │ level 1 │ sequence 6 │ count 2 │ prefix length 2 │ prefix │ slots ... │ entries ... │
 //   └─────────┴────────────┴─────────┴─────────────────┴────────┴───────────┴─────────────┘
 //
 //   slot     head 3: the suffix's first bytes, zero-padded; end 2: where its entry ends
@@ -11,10 +11,10 @@
 // A key is the node's prefix followed by the entry's suffix. Entries lie in key order with no gaps,
 // and their ends count from the first entry's start.
 
-import { readUint16, writeUint16 } from '../bytes';
+import { readUint16, writeUint16 } from '../bytes/bytes';
 
 export const LEVEL_AT = 0;
-export const REVISION_AT = 1;
+export const SEQUENCE_AT = 1;
 export const COUNT_AT = 7;
 export const PREFIX_LENGTH_AT = 9;
 export const PREFIX_AT = 11;

@@ -1,6 +1,6 @@
-import type { ByteSpan, ByteWriter } from '../byte-writer';
-import { copyBytes, copyOf, NO_BYTES, readUint16, readUint48 } from '../bytes';
-import { skipEqualWords } from '../memory';
+import type { ByteSpan, ByteWriter } from '../bytes/byte-writer';
+import { copyBytes, copyOf, NO_BYTES, readUint16, readUint48 } from '../bytes/bytes';
+import { skipEqualWords } from '../bytes/memory';
 import { type Address, readAddress } from './address';
 import {
   CHILD_COUNT_BYTES,
@@ -15,7 +15,7 @@ import {
   readExternal,
   readHead,
   readSuffixLength,
-  REVISION_AT,
+  SEQUENCE_AT,
   SLOT_BYTES,
 } from './layout';
 
@@ -115,8 +115,8 @@ export class Node {
     return this.level === 0;
   }
 
-  get revision(): number {
-    return readUint48(this.bytes, this.start + REVISION_AT);
+  get sequence(): number {
+    return readUint48(this.bytes, this.start + SEQUENCE_AT);
   }
 
   /** As it would be stored, without a gap. */

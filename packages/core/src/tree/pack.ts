@@ -1,7 +1,7 @@
-import { spanOf } from '../byte-writer';
-import { NO_BYTES } from '../bytes';
+import { spanOf } from '../bytes/byte-writer';
+import { NO_BYTES } from '../bytes/bytes';
 import { corrupt } from '../errors';
-import { copyMemory } from '../memory';
+import { copyMemory } from '../bytes/memory';
 import type { Draft } from './draft';
 import { Entry } from './entry';
 import { writeNodeHeader } from './in-place';
@@ -81,7 +81,7 @@ export class Packer {
     const node = this.#draft.allocate(this.sizeBytes(from, to));
     const { bytes } = node;
     this.#entries[to - 1].copyKey(0, prefixLength, bytes, node.prefixAt);
-    writeNodeHeader(node, this.#level, this.#draft.revision, to - from, prefixLength);
+    writeNodeHeader(node, this.#level, this.#draft.sequence, to - from, prefixLength);
 
     for (let index = from, at = node.entriesAt; index < to; index++) {
       const entry = this.#entries[index];

@@ -1,5 +1,5 @@
-import { type ByteSpan, spanOf } from '../byte-writer';
-import { NO_BYTES } from '../bytes';
+import { type ByteSpan, spanOf } from '../bytes/byte-writer';
+import { NO_BYTES } from '../bytes/bytes';
 import { type Builder, type BulkDraft, TreeBuilder } from './builder';
 import { TreeCursor } from './cursor';
 import { Entry, type Payload } from './entry';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { spanOf } from '../byte-writer';
-import { compareBytes } from '../bytes';
+import { spanOf } from '../bytes/byte-writer';
+import { compareBytes } from '../bytes/bytes';
 import { MemoryDraft } from '../persistent/memory-draft';
 import { entriesOf, Entry } from './entry';
 import { Packer } from './pack';

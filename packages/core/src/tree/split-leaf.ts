@@ -1,9 +1,9 @@
 // The usual split, straight from bytes to bytes. `Packer` can do it too, but makes an object for
 // each entry, which adds a tenth to the cost of inserting at random.
 
-import { type ByteSpan, spanOf } from '../byte-writer';
-import { compareBytes, copyBytes, NO_BYTES } from '../bytes';
-import { copyMemory } from '../memory';
+import { type ByteSpan, spanOf } from '../bytes/byte-writer';
+import { compareBytes, copyBytes, NO_BYTES } from '../bytes/bytes';
+import { copyMemory } from '../bytes/memory';
 import type { Draft } from './draft';
 import { Entry, type Payload } from './entry';
 import { tryInsert, writeNodeHeader } from './in-place';
@@ -72,7 +72,7 @@ function copyEntries(draft: Draft, leaf: Node, from: number, to: number): Node {
   const gainedAt = leaf.suffixStart(from);
   copyBytes(bytes, leaf.prefixAt, leaf.slotsAt, node.bytes, node.prefixAt);
   copyBytes(bytes, gainedAt, gainedAt + gained, node.bytes, node.prefixAt + leaf.prefixLength);
-  writeNodeHeader(node, 0, draft.revision, to - from, leaf.prefixLength + gained);
+  writeNodeHeader(node, 0, draft.sequence, to - from, leaf.prefixLength + gained);
   node.total = node.count;
 
   const [firstByte, endByte] = [leaf.entryStart(from), leaf.entryStart(to)];

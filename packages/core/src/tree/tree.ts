@@ -1,4 +1,4 @@
-import type { ByteSpan } from '../byte-writer';
+import type { ByteSpan } from '../bytes/byte-writer';
 import { TreeringError } from '../errors';
 import type { Address } from './address';
 import type { NodeSource } from './draft';

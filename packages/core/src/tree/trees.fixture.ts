@@ -1,5 +1,5 @@
-import { spanOf } from '../byte-writer';
-import { compareBytes } from '../bytes';
+import { spanOf } from '../bytes/byte-writer';
+import { compareBytes } from '../bytes/bytes';
 import { MemoryDraft, MEMORY_SOURCE } from '../persistent/memory-draft';
 import { Editor } from './editor';
 import { headOf, MAX_NODE_BYTES, readHead } from './layout';
@@ -30,7 +30,7 @@ export class Workbench {
   }
 
   commit(): void {
-    this.draft = new MemoryDraft(this.draft.revision + 1, this.draft.nodeBytes);
+    this.draft = new MemoryDraft(this.draft.sequence + 1, this.draft.nodeBytes);
     this.editor = new Editor(this.draft);
   }
 
@@ -84,7 +84,7 @@ export function audit({ tree, draft }: Workbench): [Uint8Array, Uint8Array][] {
     node.children.forEach((child, index) => {
       demand(child?.level === node.level - 1, 'levels fall by one');
       demand(child!.total === node.childCount(index), 'a branch counts each child');
-      demand(child!.revision <= node.revision, 'no node is newer than its parent');
+      demand(child!.sequence <= node.sequence, 'no node is newer than its parent');
       visit(child!, bounds[index], bounds[index + 1] ?? high);
     });
   }

@@ -1,4 +1,4 @@
-import { type ByteSpan, ByteWriter } from '../byte-writer';
+import { type ByteSpan, ByteWriter } from '../bytes/byte-writer';
 import { TreeCursor } from './cursor';
 import type { Tree } from './tree';
 

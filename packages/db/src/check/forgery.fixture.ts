@@ -49,7 +49,7 @@ export interface StoredRecord {
 
 export interface NodeParts {
   level: number;
-  revision: number;
+  sequence: number;
   prefix: Uint8Array;
   entries: { suffix: Uint8Array; payload: Uint8Array; external: boolean }[];
 }
@@ -207,11 +207,11 @@ function partsOf(node: Node): NodeParts {
     external: node.isExternal(index),
   }));
   const prefix = node.bytes.slice(PREFIX_AT, PREFIX_AT + node.prefixLength);
-  return { level: node.level, revision: node.revision, prefix, entries };
+  return { level: node.level, sequence: node.sequence, prefix, entries };
 }
 
-function encodeNode({ level, revision, prefix, entries }: NodeParts): Uint8Array {
-  const out = new ByteWriter().uint8(level).uint48(revision).uint16(entries.length);
+function encodeNode({ level, sequence, prefix, entries }: NodeParts): Uint8Array {
+  const out = new ByteWriter().uint8(level).uint48(sequence).uint16(entries.length);
   out.uint16(prefix.length).append(prefix);
   const body = new ByteWriter();
   for (const { suffix, payload, external } of entries) {

@@ -199,14 +199,14 @@ describe('counts and structure', () => {
 
 describe('revisions', () => {
   it('a node of another revision than its reference', () => {
-    file.editNode(leaf(), (node) => node.revision++);
+    file.editNode(leaf(), (node) => node.sequence++);
     expect(check().problems).toEqual([at('damage', leaf(), /of revision/)]);
   });
 
   it.each([0, 5])('a child that is newer than its parent, and %i past the header', (beyond) => {
     const [record, birth] = [leaf(), file.header.sequence + beyond];
     file.redirect(record, { ...record.address, birth });
-    file.editNode(record, (node) => (node.revision = birth));
+    file.editNode(record, (node) => (node.sequence = birth));
     expect(check().problems).toEqual([at('revision', record)]);
   });
 

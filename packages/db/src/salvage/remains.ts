@@ -51,7 +51,7 @@ function byLayout(bytes: Uint8Array, { address, count }: Root): Root[] | undefin
     unchecked.readHeader();
     return parseNode(unchecked, Math.min(unchecked.sizeBytes, bytes.length), ADDRESS_BYTES);
   });
-  if (!node || node.isLeaf || node.revision !== address.birth || node.total !== count) return;
+  if (!node || node.isLeaf || node.sequence !== address.birth || node.total !== count) return;
   return Array.from({ length: node.count }, (_: unknown, index: number): Root => ({
     address: node.childAddress(index) as Address,
     count: node.childCount(index),

@@ -200,7 +200,7 @@ class Salvage {
       const root = referenceTo(leaf);
       for (const piece of readTree(nodes, root)) {
         if (piece.type === 'gap') continue;
-        const place = [leaf.revision, nodes.records.pageOf(root.address), piece.index];
+        const place = [leaf.sequence, nodes.records.pageOf(root.address), piece.index];
         this.#tx.tree(name).set(place, { key: piece.key, value: piece.value });
         entries++;
       }

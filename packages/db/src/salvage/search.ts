@@ -108,7 +108,7 @@ export class Search implements Guide {
     if (liveness === undefined || liveness.isSure) return;
     const isLeft = (page: number): boolean => !this.#copied.has(page);
     for await (const [node, page] of scanNodes(this.#file, this.#task, isLeft)) {
-      if (!node.isLeaf || !liveness.mayBeLive(page, node.revision)) continue;
+      if (!node.isLeaf || !liveness.mayBeLive(page, node.sequence)) continue;
       if (headersIn(this.#nodes, node) === undefined) yield node;
     }
   }
@@ -162,7 +162,7 @@ export class Search implements Guide {
     const isUnlinked = (page: number): boolean => !this.#linked.has(page);
     for await (const [node, page] of scanNodes(this.#file, this.#task, isUnlinked)) {
       if (isCatalogLost && node.isLeaf) this.#noteHeaders(node);
-      if (!liveness.mayBeLive(page, node.revision)) continue;
+      if (!liveness.mayBeLive(page, node.sequence)) continue;
       live.add(page);
       for (let index = 0; !node.isLeaf && index < node.count; index++) {
         children.add(this.#pageOf(childOf(node, index)));
@@ -177,7 +177,7 @@ export class Search implements Guide {
   }
 
   #noteHeaders(leaf: Node): void {
-    const birth = leaf.revision;
+    const birth = leaf.sequence;
     for (const listed of headersIn(this.#nodes, leaf) ?? []) {
       const isNewest = birth > (this.#olderHeaders.get(listed.name)?.birth ?? 0);
       if (isNewest) this.#olderHeaders.set(listed.name, { ...listed, birth });

@@ -64,7 +64,7 @@ class Layer {
 
 /** A draft whose nodes and values end up in the file's pages. */
 export class PageDraft implements BulkDraft {
-  readonly revision: number;
+  readonly sequence: number;
   readonly nodeBytes: number;
   readonly addressBytes: number;
   openEdits: number = 0;
@@ -84,7 +84,7 @@ export class PageDraft implements BulkDraft {
     this.#context = context;
     this.#isBookkeeping = isBookkeeping;
     this.#inlineLimit = inlineLimit(records);
-    this.revision = sequence;
+    this.sequence = sequence;
     this.nodeBytes = records.capacity(1);
     this.addressBytes = records.addressBytes;
   }
@@ -154,7 +154,7 @@ export class PageDraft implements BulkDraft {
     for (const { page, count } of nodes.records.extents(address)) {
       this.#retirePages({ page, count, birth, isBookkeeping: this.#isBookkeeping });
     }
-    if (birth === this.revision || !hasReaders()) nodes.cache.evict(nodes.records.pageOf(address));
+    if (birth === this.sequence || !hasReaders()) nodes.cache.evict(nodes.records.pageOf(address));
   }
 
   /** What a leaf keeps for `value`: the value itself or, once it is written out, a link to it. */
@@ -265,7 +265,7 @@ export class PageDraft implements BulkDraft {
   /** Pages that the top layer wrote itself were never visible to anyone, and are free at once. */
   #retirePages(pages: Replaced): void {
     const { written, replacedPages } = this.#top;
-    if (pages.birth !== this.revision || !written.has(pages.page)) replacedPages.push(pages);
+    if (pages.birth !== this.sequence || !written.has(pages.page)) replacedPages.push(pages);
     else this.#freeNow(pages, written);
   }
 
@@ -292,7 +292,7 @@ export class PageDraft implements BulkDraft {
     const { nodes, out, freeList } = this.#context;
     const pages = freeList.allocator.take(nodes.records.pagesFor(bytes.length));
     for (const page of pages) layer.written.add(page);
-    return out.write(bytes, pages, this.revision, hasLinks, kind);
+    return out.write(bytes, pages, this.sequence, hasLinks, kind);
   }
 }
 

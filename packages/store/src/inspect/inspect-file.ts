@@ -180,7 +180,7 @@ function viewNode(nodes: NodeStore, address: Address, parentLevel: number): Node
   return {
     kind: isLeaf ? 'leaf' : level < FIRST_DIRECTORY_LEVEL ? 'branch' : 'directory',
     page: nodes.records.pageOf(address),
-    commit: node.revision,
+    commit: node.sequence,
     level,
     size: node.total,
     sizeBytes: node.sizeBytes,

@@ -64,8 +64,8 @@ export class NodeStore implements NodeSource {
     node.bytes.set(record, node.start);
     try {
       parseNode(node, record.length, this.records.addressBytes);
-      if (node.revision !== address.birth) {
-        throw corrupt(`it is of revision ${node.revision} instead of ${address.birth}`);
+      if (node.sequence !== address.birth) {
+        throw corrupt(`it is of revision ${node.sequence} instead of ${address.birth}`);
       }
     } catch (error) {
       this.cache.recycle(node);

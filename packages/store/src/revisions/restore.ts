@@ -11,7 +11,7 @@ import {
   type LeafEntry,
   Node,
   sealNode,
-  setRevision,
+  setSequence,
   setChildAddress,
   trySetPayload,
 } from '@treering/core';
@@ -115,7 +115,7 @@ class Rewind {
         setChildAddress(node, index, this.copyTree(childAddress(node, index), node.level));
       } else if (node.isExternal(index)) this.#copyValue(node, index);
     }
-    setRevision(node, this.#draft.revision);
+    setSequence(node, this.#draft.sequence);
     const copy = this.#draft.writeRecord(sealNode(node), address.hasLinks);
     this.#nodes.cache.recycle(node);
     return copy;

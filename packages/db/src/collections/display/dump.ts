@@ -47,7 +47,7 @@ class Drawing<K, V> {
     const inner = node.level >= FIRST_DIRECTORY_LEVEL ? 'directory' : 'branch';
     const kind = node.isLeaf ? (isHashed(spec) ? 'bucket' : 'leaf') : inner;
     const size = `${counted(node.total, collectionUnits(spec))}, ${node.sizeBytes} bytes`;
-    return `${kind} r${node.revision} (${size})`;
+    return `${kind} r${node.sequence} (${size})`;
   }
 
   #entries(leaf: Node): string[][] {
