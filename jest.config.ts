@@ -13,7 +13,6 @@ const config: Config = {
   collectCoverageFrom: [
     'packages/{core,store,htree,db}/src/**/*.ts',
     '!**/*.{test,fixture}.ts',
-    '!**/db/src/format/**',
     '!**/db/src/api/**',
   ],
 };

@@ -1,5 +1,5 @@
 // What the golden files hold, in the order of iteration. Frozen with them: only add to it.
-import { type Codec, codecs, type Collections, type OpenOptions } from '../public';
+import { type Codec, codecs, type Collections, type OpenOptions } from '@treering/db';
 import { times } from './reader/bytes';
 import type { Collection } from './reader/file';
 import { VIEWS } from './reader/values';
@@ -218,6 +218,13 @@ export const GOLDEN: Golden[] = [
   { name: 'key', options: { pageBytes: 512, key: bytes(32), keepRevisions: 2 }, plan: small },
   { name: 'unclean', options: { pageBytes: 512 }, plan: small, end: 'unclean' },
   { name: 'torn', options: { pageBytes: 512 }, plan: small, end: 'torn' },
+];
+
+/** What `restored.db` holds. The first release's `restore` gave all its nodes the record kind 0. */
+export const RESTORED: Planned[] = [
+  { name: 'tree', kind: 'tree', items: times(400, (i) => [i, `value ${i}`.padEnd(30)]) },
+  { name: 'hash map', kind: 'hashMap', items: times(100, (i) => [`key ${i}`, { i }]) },
+  { name: 'large', kind: 'tree', items: [['bytes', bytes(5000)]] },
 ];
 
 /** The calls that the tests make, whichever kind a collection is. */

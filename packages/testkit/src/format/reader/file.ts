@@ -1,4 +1,3 @@
-/* eslint-disable no-restricted-imports -- Only tests use this, and they run in Node. */
 import { crc32, inflateRawSync } from 'node:zlib';
 import { Fields, must, times } from './bytes';
 import { splitPair } from './keys';

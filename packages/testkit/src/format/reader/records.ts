@@ -1,4 +1,3 @@
-/* eslint-disable no-restricted-imports -- Only tests use this, and they run in Node. */
 import { createDecipheriv, createHmac, hkdfSync, scryptSync } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { Fields, must } from './bytes';

@@ -1,7 +1,6 @@
-/* eslint-disable no-restricted-imports -- Only tests use this, and they run in Node. */
 import { readFileSync } from 'node:fs';
-import { open } from '../public';
-import { COMMITS, type Golden, handleOf, type Planned } from './contents';
+import { open } from '@treering/db';
+import { COMMITS, type Golden, handleOf, type Planned, RESTORED } from './contents';
 
 /** Has the engine write a golden file's contents at `path`, and gives the bytes at its end. */
 export function writeGolden({ options, plan, end }: Golden, path: string): Buffer {
@@ -25,6 +24,18 @@ export function writeGolden({ options, plan, end }: Golden, path: string): Buffe
     unclosed.fill(0, at, at + 512).set(before.subarray(at, at + 512), at);
   }
   return unclosed;
+}
+
+/** Likewise, with every node written by `restore`, and no other revision to fall back on. */
+export function writeRestored(path: string): Buffer {
+  const db = open(path, { pageBytes: 512 });
+  db.write((tx) => RESTORED.forEach((planned) => fill(tx, planned)));
+  db.tag('first');
+  db.write((tx) => RESTORED.forEach(({ name }) => tx.drop(name)));
+  db.restore('first');
+  db.untag('first');
+  db.close();
+  return readFileSync(path);
 }
 
 function fill(scope: object, planned: Planned): void {

@@ -1,21 +1,19 @@
-/* eslint-disable no-restricted-imports -- Only tests use this, and they run in Node. */
 // The record of how the golden files were made: `npx tsx make-golden.ts <folder>`. It overwrites nothing.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { GOLDEN } from './contents';
-import { writeGolden } from './write-golden';
+import { writeGolden, writeRestored } from './write-golden';
 
 const folder = process.argv[2];
 if (!folder) throw new Error('Name the folder to write to.');
 const scratch = mkdtempSync(join(tmpdir(), 'treering-golden-'));
+const make = (name: string, write: (path: string) => Buffer): void =>
+  writeFileSync(join(folder, `${name}.db`), write(join(scratch, name)), { flag: 'wx' });
 try {
-  for (const golden of GOLDEN)
-    writeFileSync(
-      join(folder, `${golden.name}.db`),
-      writeGolden(golden, join(scratch, golden.name)),
-      { flag: 'wx' },
-    );
+  for (const golden of GOLDEN) make(golden.name, (path) => writeGolden(golden, path));
+  // Only the engine of commit 7b38e94 writes this one with its fault.
+  make('restored', writeRestored);
 } finally {
   rmSync(scratch, { recursive: true });
 }

@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
-import { tempPath } from '@treering/testkit';
-import { open } from '../public';
-import { COMMITS, GOLDEN, type Golden, handleOf } from './contents';
+import { tempPath } from '../temp';
+import { open } from '@treering/db';
+import { COMMITS, GOLDEN, type Golden, handleOf, type Planned, RESTORED } from './contents';
 import { type Collection, readFile } from './reader/file';
 import { writeGolden } from './write-golden';
 
@@ -14,6 +14,7 @@ const SHA256: Record<string, string> = {
   everything: 'c02d6f809c00daf40967d2e6976fbcbb32d575dcdace9275913ac43afd51d164',
   key: '715539b31b7011082a5010aabc98981565cf21a21ea21a33e372620f8680217a',
   password: '803c0f40ad02ad4d125d1ef6ca87ed211c93246d64a6fea77c89327d9a417dd4',
+  restored: '758be591c49f6d1d331a90f3be6de186ce46cd36c849aa01669f274b960f51c8',
   torn: '008820def24ffa5e5022d2342bb09a1b7383ff6d9286f3ab3a2f99e20c2a2405',
   unclean: '5c931991219e3ccb88dde5b086eeb7bea7095ffdacb0a3f996e8faa4354d588b',
 };
@@ -38,6 +39,11 @@ function shown(collections: Collection[]) {
   );
 }
 
+function expectPlanned(scope: object, plan: Planned[]) {
+  const found = plan.map((one) => ({ ...one, items: [...handleOf(scope, one)] }));
+  expect(shown(found)).toEqual(shown(plan));
+}
+
 function expectRead(bytes: Buffer, golden: Golden) {
   const found = readFile(bytes, golden.options);
   expect([found.revision, found.clean]).toEqual([lastOf(golden), !golden.end]);
@@ -48,23 +54,22 @@ function expectRead(bytes: Buffer, golden: Golden) {
     expect(shown(collections)).toEqual(shown(golden.plan(typeof name === 'number' ? name : 1)));
 }
 
-describe.each(GOLDEN)('$name', (golden) => {
-  test('is the file that was frozen', () => {
-    expect(createHash('sha256').update(load(golden.name)).digest('hex')).toBe(SHA256[golden.name]);
-  });
+test.each([...GOLDEN.map(({ name }) => name), 'restored'])(
+  '%s is the file that was frozen',
+  (name) => {
+    expect(createHash('sha256').update(load(name)).digest('hex')).toBe(SHA256[name]);
+  },
+);
 
+describe.each(GOLDEN)('$name', (golden) => {
   test('reads as the format pages say', () => expectRead(load(golden.name), golden));
 
   test('reads the same when the engine writes it today', () =>
     expectRead(writeGolden(golden, tempPath()), golden));
 
   test('opens in the engine, takes a write and reopens', () => {
-    const expectHolds = (scope: object, revision: number) => {
-      const plan = golden.plan(revision);
-      expect(shown(plan.map((one) => ({ ...one, items: [...handleOf(scope, one)] })))).toEqual(
-        shown(plan),
-      );
-    };
+    const expectHolds = (scope: object, revision: number) =>
+      expectPlanned(scope, golden.plan(revision));
     const path = tempPath();
     const secret = { key: golden.options.key, password: golden.options.password };
     writeFileSync(path, load(golden.name));
@@ -86,6 +91,23 @@ describe.each(GOLDEN)('$name', (golden) => {
     expect(db.check().problems).toEqual([]);
     db.close();
     expect(shown(readFile(readFileSync(path), secret).collections)).toEqual(shown(golden.plan(9)));
+  });
+});
+
+describe('restored', () => {
+  test('has nodes of the wrong kind', () => {
+    expect(() => readFile(load('restored'))).toThrow('record kind');
+  });
+
+  test('opens in the engine, reads whole and passes the check, also after a write', () => {
+    const path = tempPath();
+    writeFileSync(path, load('restored'));
+    for (const round of [1, 2]) {
+      using db = open(path);
+      expectPlanned(db, RESTORED);
+      expect(db.check().problems).toEqual([]);
+      db.tree('tree').set(-round, 'passing').delete(-round);
+    }
   });
 });
 
