@@ -47,7 +47,7 @@ export class Bookkeeping implements Ledger {
     this.#updateHistory(transaction, isNewRevision);
     this.draft.store([history.tree, copiedPages.tree]);
     const replaced = transaction.draft.replaced.concat(this.draft.replaced);
-    const freeListLast = freeList.write(this.context.out, sequence, replaced, transaction.isUpkeep);
+    const freeListLast = freeList.write(this.context.out, sequence, replaced);
     this.context.out.flush();
 
     return {

@@ -30,8 +30,9 @@ class Space {
     const sequence = this.header.sequence + 1;
     const waiting = list.replaced;
     for (const pages of waiting) list.pages.freeExtent(pages);
+    list.allocator.lowestFirst = whole;
     list.allocator.plan(1);
-    const freeListLast = list.write(this.out, sequence, [], whole);
+    const freeListLast = list.write(this.out, sequence, []);
     this.out.flush();
     const [{ endPage }, freeListFirstPage] = [list.pages, list.firstPage];
     return (this.header = { ...this.header, sequence, endPage, freeListLast, freeListFirstPage });

@@ -99,9 +99,12 @@ export class FreeList {
   }
 
   /** Writes a commit's record: last of all, as it must tell of every other page that was taken. */
-  write(out: RecordWriter, sequence: number, replaced: Replaced[], whole: boolean): Address {
+  write(out: RecordWriter, sequence: number, replaced: Replaced[]): Address {
+    // A compaction must move the chain's pages too. No other commit may pay for the whole list.
     const startsOver =
-      whole || this.chain.length === 0 || this.#chainPages >= 2 * this.#wholePages();
+      this.allocator.lowestFirst ||
+      this.chain.length === 0 ||
+      this.#chainPages >= 2 * this.#wholePages();
     if (startsOver) {
       for (const { address, extents } of this.chain) {
         for (const { page, count } of extents) {
