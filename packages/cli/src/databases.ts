@@ -90,13 +90,15 @@ export async function creating<T>(
   path: string,
   options: OpenOptions,
   work: Work<T>,
+  source?: Stats,
 ): Promise<T> {
   const requireVacant = (): void => {
     context.signal.throwIfAborted();
     if (isTaken(path)) throw invalid(`${path} exists already; give the path of a new file`);
   };
   requireVacant();
-  return createAtomically(path, { ...options, cacheBytes: CACHE_BYTES }, work, requireVacant);
+  const settings = { ...options, cacheBytes: CACHE_BYTES };
+  return createAtomically(path, settings, work, requireVacant, source);
 }
 
 /** One commit. Ctrl-C ends the wait for the lock, or rolls back; once the commit has begun, it ends. */

@@ -5,9 +5,11 @@ import {
   MemoryDevice,
   NO_PEERS,
   type OpenedFile,
+  type Permissions,
   platform,
   RecordManager,
   type StoreTransaction,
+  writeImage,
 } from '@treering/store';
 import type { Database } from './api/database';
 import type { OpenOptions } from './api/options';
@@ -59,13 +61,17 @@ function openPath(path: string, given: Settings): Database {
     return settings.readOnly ? openCopy(path, settings) : openSaved(realPath, settings);
   const housekeeping = removal(realPath, settings);
   const file = platform.openFile(path, settings);
-  return new OpenDatabase(connect(file, sharedAccess(settings), settings), housekeeping);
+  const permissions = (): Permissions | undefined => file.device.status?.();
+  const connection = connect(file, sharedAccess(settings), { ...settings, permissions });
+  return new OpenDatabase(connection, housekeeping);
 }
 
 function openSaved(path: string, settings: Settings): Database {
   const file = new SavedFile(path, settings);
   try {
-    const connection = connect({ device: file.load(), peers: NO_PEERS }, 'write', settings, file);
+    const permissions = (): Permissions | undefined => file.permissions();
+    const memory = { device: file.load(), peers: NO_PEERS };
+    const connection = connect(memory, 'write', { ...settings, permissions }, file);
     return new OpenDatabase(connection, {
       ...removal(path, settings),
       save: settings.deleteOnClose ? undefined : (): void => file.save(connection.manager),
@@ -79,9 +85,11 @@ function openSaved(path: string, settings: Settings): Database {
 
 /** Through an ordinary reader, since a writer may be at work on the file. */
 function openCopy(path: string, settings: Settings): Database {
-  const reader = openPath(path, { ...settings, inMemory: false });
+  const reader = connect(platform.openFile(path, settings), 'read', settings);
   try {
-    return openPrivate(new MemoryDevice(reader.toBytes()), settings);
+    const [image, status] = [new MemoryDevice(), reader.manager.device.status()];
+    writeImage(reader.manager, image);
+    return openPrivate(image, { ...settings, permissions: (): Permissions | undefined => status });
   } finally {
     reader.close();
   }

@@ -6,6 +6,7 @@ import {
   lockedError,
   MemoryDevice,
   type OpenedFile,
+  type Permissions,
   platform,
   type RecordManager,
   type StagedFile,
@@ -18,6 +19,7 @@ export class SavedFile {
   readonly #path: string;
   readonly #settings: Settings;
   #file: OpenedFile | undefined = undefined;
+  #permissions: Permissions | undefined = undefined;
   #savedSequence: number | undefined = undefined;
   /** What the file's headers may be if nobody else has written to it; two during a save. */
   #ownHeaders: Uint8Array[] = [];
@@ -32,6 +34,7 @@ export class SavedFile {
     const { device } = this.#lock(this.#settings.lockTimeoutMs);
     const memory = new MemoryDevice(undefined, device.name);
     copyDevice(device, memory);
+    this.#permissions = device.status?.();
     return memory;
   }
 
@@ -41,11 +44,21 @@ export class SavedFile {
     if (isWhole) this.#savedSequence = manager.latest().sequence;
   }
 
+  /** Those of the last file that held the data. An empty one may only stand in for a lost one. */
+  permissions(): Permissions | undefined {
+    const status = this.#file?.device.status?.();
+    if (status !== undefined && (status.size > 0 || this.#savedSequence === undefined)) {
+      this.#permissions = status;
+    }
+    return this.#permissions;
+  }
+
   save(manager: RecordManager): void {
     const { sequence } = manager.latest();
     if (sequence === this.#savedSequence) return;
+    const permissions = this.permissions();
     this.#lock(this.#settings.lockTimeoutMs);
-    const staged = platform.stageFile(this.#path);
+    const staged = platform.stageFile(this.#path, permissions);
     try {
       writeImage(manager, staged.device);
       staged.device.sync();

@@ -11,6 +11,7 @@ import {
   isPageSize,
   MAX_PAGE_BYTES,
   MIN_PAGE_BYTES,
+  type Permissions,
   type Secret,
 } from '@treering/store';
 import type { OpenOptions } from './api/options';
@@ -38,6 +39,8 @@ const OPTION_NAMES: readonly (keyof OpenOptions)[] = [
 export interface Settings {
   /** The file's real path, if there is a file. */
   readonly path?: string;
+  /** Those of the file, for its copies. */
+  readonly permissions?: () => Permissions | undefined;
   readonly readOnly: boolean;
   readonly create: boolean;
   readonly inMemory: boolean;

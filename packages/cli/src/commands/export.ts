@@ -1,4 +1,4 @@
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, type Stats } from 'node:fs';
 import { Writable } from 'node:stream';
 import { type Database, type Snapshot, writeAtomically } from '@treering/db';
 import type { Command } from 'commander';
@@ -41,7 +41,7 @@ export function addExport(program: Command, context: Context): void {
         if (file === '-') return context.out.lines(lines);
 
         if (statsOf(file)?.isFile() === false) return writeToDevice(context, file, lines);
-        await writeFile(context, file, lines);
+        await writeFile(context, file, lines, statsOf(path));
         const [{ revision }, entries] = [snapshot, totalSize(collections)];
         await context.report(options, { revision, collections: names.size, entries }, () => [
           `Exported ${entryCount(entries)} in ${counted(names.size, 'collection')} to ${file}.`,
@@ -54,8 +54,9 @@ async function writeFile(
   { signal }: Context,
   file: string,
   lines: Iterable<string>,
+  source: Stats | undefined,
 ): Promise<void> {
-  await writeAtomically(file, (append: (bytes: Uint8Array) => void): Promise<void> => {
+  const fill = (append: (bytes: Uint8Array) => void): Promise<void> => {
     const write = (chunk: Buffer, _encoding: string, done: (error?: Error) => void): void => {
       try {
         append(chunk);
@@ -65,7 +66,8 @@ async function writeFile(
       done();
     };
     return new Output(new Writable({ write }), file, signal).lines(lines);
-  });
+  };
+  await writeAtomically(file, fill, source);
 }
 
 /** A pipe or a device cannot be replaced, only written to. It may be standard output itself. */

@@ -1,19 +1,21 @@
-import { NO_PEERS, platform } from '@treering/store';
+import { NO_PEERS, type Permissions, platform } from '@treering/store';
 import type { Database } from '../api/database';
 import type { OpenOptions } from '../api/options';
 import { openOn } from '../open';
 
 /**
  * Builds a database in a temporary file, which appears at `path` only if `fill` succeeds. It takes
- * the place of any file that is there, so `beforeAppearing` has a last chance to object.
+ * the place of any file that is there, so `beforeAppearing` has a last chance to object. A copy is given
+ * the permissions of its `source`.
  */
 export async function createAtomically<T>(
   path: string,
   options: OpenOptions,
   fill: (db: Database) => T | Promise<T>,
   beforeAppearing: () => void,
+  source?: Permissions,
 ): Promise<T> {
-  const staged = platform.stageFile(path);
+  const staged = platform.stageFile(path, source);
   try {
     const db = openOn({ device: staged.device, peers: NO_PEERS }, options);
     let result: T;
@@ -34,8 +36,9 @@ export async function createAtomically<T>(
 export async function writeAtomically(
   path: string,
   fill: (append: (bytes: Uint8Array) => void) => Promise<void>,
+  source?: Permissions,
 ): Promise<void> {
-  const staged = platform.stageFile(path);
+  const staged = platform.stageFile(path, source);
   let offset = 0;
   try {
     await fill((bytes: Uint8Array): void => {

@@ -44,7 +44,7 @@ export async function backUp(
   }
   lockUnused(path)();
 
-  const staged = platform.stageFile(path);
+  const staged = platform.stageFile(path, connection.settings.permissions?.());
   try {
     const target = { device: staged.device, pageBytes, cipher };
     const result = await copyPinned(connection, options.revision, target, task);

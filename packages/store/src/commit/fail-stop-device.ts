@@ -1,5 +1,5 @@
 import { TreeringError } from '@treering/core';
-import type { Device } from '../devices/device';
+import type { Device, FileStatus } from '../devices/device';
 
 /**
  * Refuses all writing after one write or sync has failed. What the disk holds is then unknown, and
@@ -51,6 +51,10 @@ export class FailStopDevice implements Device {
 
   size(): number {
     return this.#device.size();
+  }
+
+  status(): FileStatus | undefined {
+    return this.#device.status?.();
   }
 
   truncate(sizeBytes: number): void {

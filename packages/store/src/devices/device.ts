@@ -1,3 +1,17 @@
+/** Who owns a file, and who may use it. */
+export interface Permissions {
+  readonly uid: number;
+  readonly gid: number;
+  readonly mode: number;
+}
+
+/** What the system says of an open file, whatever has become of its name. */
+export interface FileStatus extends Permissions {
+  readonly size: number;
+  /** How many names it has. */
+  readonly nlink: number;
+}
+
 /**
  * All I/O passes through here, which is also where tests inject faults. A device finishes short
  * transfers by itself and reports every failure as a `TreeringError` with code `IO`.
@@ -14,6 +28,8 @@ export interface Device {
   /** The same, off the event loop. */
   syncAsync(): Promise<void>;
   size(): number;
+  /** Only a real file has one. */
+  status?(): FileStatus | undefined;
   truncate(sizeBytes: number): void;
   close(): void;
 }

@@ -1,4 +1,4 @@
-import type { Device } from './device';
+import type { Device, FileStatus } from './device';
 import { checkOffset, closedError, ioError, systemCode } from './io-error';
 
 /**
@@ -11,6 +11,7 @@ export interface SystemFile {
   sync(): void;
   syncAsync(): Promise<void>;
   size(): number;
+  status?(): FileStatus;
   truncate(sizeBytes: number): void;
   close(): void;
 }
@@ -81,6 +82,10 @@ export class FileDevice implements Device {
 
   size(): number {
     return this.#call('measure', () => this.#file.size());
+  }
+
+  status(): FileStatus | undefined {
+    return this.#call('examine', () => this.#file.status?.());
   }
 
   truncate(sizeBytes: number): void {

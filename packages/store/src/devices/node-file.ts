@@ -25,6 +25,7 @@ export function nodeFile(descriptor: number, background: number = descriptor): S
         fdatasync(background, (error) => (error ? reject(error) : resolve()));
       }),
     size: () => fstatSync(descriptor).size,
+    status: () => fstatSync(descriptor),
     truncate: (sizeBytes) => ftruncateSync(descriptor, sizeBytes),
     close(): void {
       if (background !== descriptor) closeSync(background);

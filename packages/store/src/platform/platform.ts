@@ -1,4 +1,4 @@
-import type { Device } from '../devices/device';
+import type { Device, Permissions } from '../devices/device';
 import type { Peers } from '../sharing/peers';
 
 export type Secret = { readonly password: string } | { readonly key: Uint8Array };
@@ -60,8 +60,11 @@ export interface Platform {
   resolvePath(path: string): string;
   /** Close the peers first, then the device. Leaves nothing beside the file until the peers are used. */
   openFile(path: string, options: OpenFileOptions): OpenedFile;
-  /** A new file beside `path` that takes its place atomically and durably, or leaves no trace. */
-  stageFile(path: string): StagedFile;
+  /**
+   * A new file beside `path` that takes its place atomically and durably, or leaves no trace. It is
+   * never open to more users than the file that it replaces, or the `source` that it is a copy of.
+   */
+  stageFile(path: string, source?: Permissions): StagedFile;
   /** Removes a database file, which may be open, and its folder of pins. */
   removeFile(path: string): void;
   /** Working space that vanishes when closed or when the process dies; near `path` if given. */

@@ -2,15 +2,15 @@ import {
   closeSync,
   fchmodSync,
   fchownSync,
+  fstatSync,
   fsyncSync,
   openSync,
   renameSync,
   unlinkSync,
 } from 'node:fs';
-import type { Stats } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import type { Device } from '../devices/device';
+import type { Device, Permissions } from '../devices/device';
 import { FileDevice } from '../devices/file-device';
 import { closedError, ioError } from '../devices/io-error';
 import { nodeFile } from '../devices/node-file';
@@ -25,16 +25,19 @@ function temporaryPath(folder: string): string {
   return join(folder, `treering-${randomName()}.tmp`);
 }
 
-export function stageFile(path: string): StagedFile {
+export function stageFile(path: string, source?: Permissions): StagedFile {
   const { realPath, stats } = locate(path);
   const stagedPath = temporaryPath(dirname(realPath));
+  let model: Permissions | undefined;
   let descriptor: number;
   try {
-    descriptor = openSync(stagedPath, 'wx+', stats === undefined ? 0o666 : OWNER_ONLY);
+    model = stats ?? (source && permissionsOfNewCopy(dirname(realPath), source));
+    // Private at first, as whoever opens it now could read it for good.
+    descriptor = openSync(stagedPath, 'wx+', model === undefined ? 0o666 : OWNER_ONLY);
   } catch (error) {
     throw ioError(`create a file beside ${path}`, error);
   }
-  if (stats !== undefined) inheritAccess(descriptor, stats);
+  if (model !== undefined) grantAccess(descriptor, model, source ?? model);
 
   // The descriptor outlives the device, so that `publish` works after the device was closed.
   const device = new FileDevice(path, { ...nodeFile(descriptor), close: (): void => {} });
@@ -72,12 +75,35 @@ export function stageFile(path: string): StagedFile {
   return { device, publish, discard };
 }
 
-/** As far as this user and file system allow; failing that, the file stays private. */
-function inheritAccess(descriptor: number, { uid, gid, mode }: Stats): void {
-  if (!attempt(() => fchownSync(descriptor, uid, gid))) {
-    attempt(() => fchownSync(descriptor, -1, gid));
+/** The source's, less the umask. An empty file shows that; asking for it would race with threads. */
+function permissionsOfNewCopy(folder: string, source: Permissions): Permissions {
+  const path = temporaryPath(folder);
+  const descriptor = openSync(path, 'wx', OWNER_ONLY | (source.mode & 0o066));
+  try {
+    const { uid, gid, mode } = fstatSync(descriptor);
+    return { uid, gid: modeUnder(gid, source) === source.mode ? gid : source.gid, mode };
+  } finally {
+    closeSync(descriptor);
+    unlinkSync(path);
   }
-  attempt(() => fchmodSync(descriptor, mode & 0o777));
+}
+
+/** As far as this user and file system allow; failing that, the file stays private. */
+function grantAccess(descriptor: number, model: Permissions, source: Permissions): void {
+  if (!attempt(() => fchownSync(descriptor, model.uid, model.gid))) {
+    attempt(() => fchownSync(descriptor, -1, model.gid));
+  }
+  attempt(() => {
+    const { gid } = fstatSync(descriptor);
+    fchmodSync(descriptor, modeUnder(gid, model) & (modeUnder(gid, source) | 0o700) & 0o777);
+  });
+}
+
+/** Under another group, anyone may have changed sides, so both get only what both had. */
+function modeUnder(newGid: number, { gid, mode }: Permissions): number {
+  if (newGid === gid) return mode;
+  const common = mode & (mode >> 3) & 0o007;
+  return (mode & ~0o077) | (common << 3) | common;
 }
 
 /** Prefers the database's own disk, since the temporary folder is often small or in memory. */
