@@ -1,18 +1,15 @@
 import { type Address, corrupt } from '@treering/core';
-import { type Header, type NodeStore, type PageVisitor, TRANSFER_BYTES } from '@treering/store';
+import {
+  type Header,
+  type NodeStore,
+  type PageVisitor,
+  type Reference,
+  TRANSFER_BYTES,
+} from '@treering/store';
 import type { ProblemKind } from '../api/inspection';
 import { Findings, MAX_PROBLEMS, type Place, TooManyProblems } from './findings';
 import { PageColumn } from './page-column';
 import { PageOwners } from './page-owners';
-
-/** A record as its parent describes it. */
-export interface Reference {
-  readonly address: Address;
-  /** The entries under a node, or the bytes of a value. */
-  readonly size: number;
-  /** Of the record that holds the reference, or the sequence of the commit that does. */
-  readonly parentBirth: number;
-}
 
 /** Sound records are read once, so only references to one bad record can waste this many reads. */
 const MAX_WASTED_READS = 10 * MAX_PROBLEMS;
@@ -63,10 +60,11 @@ export class Audit {
   record<T>(
     place: Place,
     reference: Reference,
+    parentBirth: number,
     read: (visit: PageVisitor) => T,
     mostBytes: number = TRANSFER_BYTES,
   ): T | undefined {
-    const { address, parentBirth } = reference;
+    const { address } = reference;
     const { birth } = address;
     if (birth > parentBirth) {
       const what = `it is of commit ${birth}, yet commit ${parentBirth} refers to it`;

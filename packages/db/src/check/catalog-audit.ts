@@ -11,7 +11,7 @@ import { isHashed } from '../collections/kinds';
 import type { Audit } from './audit';
 import { entryDecoder } from './entry-audit';
 import { collectionPlace, type Place } from './findings';
-import { type LeafEntry, TreeAudit, type TreeRules } from './tree-audit';
+import { auditTree, type LeafEntry, type TreeRules } from './tree-audit';
 
 /** The comparator of a collection of the latest revision, if a handle has supplied it. */
 export type OrderSource = (name: string, spec: CollectionSpec) => KeyOrder | undefined;
@@ -34,10 +34,10 @@ export function auditCatalog(audit: Audit, root: RevisionRoot, orders?: OrderSou
     const { spec } = header;
     const order =
       spec.customKeyOrder || spec.customValueOrder ? orders?.(name, spec) : compareBytes;
-    new TreeAudit(audit, rulesFor(audit, place, header, order)).run(header.root, address.birth);
+    auditTree(audit, rulesFor(audit, place, header, order), header.root, address.birth);
   };
   const rules = { place: catalog, order: compareBytes, needsValues: true, entry };
-  new TreeAudit(audit, rules).run(root.catalog, root.sequence);
+  auditTree(audit, rules, root.catalog, root.sequence);
 }
 
 function rulesFor(

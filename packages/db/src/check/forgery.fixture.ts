@@ -27,10 +27,12 @@ import {
   MemoryDevice,
   NodeStore,
   readCommitRecord,
+  type RecordKind,
   RecordReader,
   RecordWriter,
   revisionAt,
   type Root,
+  storedKind,
 } from '@treering/store';
 
 export type Role = 'catalog' | 'node' | 'value' | 'chunks' | 'history' | 'copied' | 'freeList';
@@ -107,8 +109,11 @@ export class Forgery {
     const pageCount = this.reader.pagesFor(bytes.length);
     if (pageCount > record.pages.length) throw new Error('the forged record does not fit');
     const { birth, hasLinks } = record.address;
+    const page = new Uint8Array(this.reader.pageBytes);
+    this.reader.device.read(page, record.address.offset);
+    const kind = storedKind(page) as RecordKind;
     const out = new RecordWriter(this.reader);
-    const address = out.write(bytes, record.pages.slice(0, pageCount), birth, hasLinks);
+    const address = out.write(bytes, record.pages.slice(0, pageCount), birth, hasLinks, kind);
     out.flush();
     record.bytes = bytes;
     this.redirect(record, address);

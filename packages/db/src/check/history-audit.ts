@@ -9,7 +9,7 @@ import {
 import { KEPT, revisionAt, type RevisionRoot, TAG, USES } from '@treering/store';
 import type { Audit } from './audit';
 import type { Place } from './findings';
-import { type LeafEntry, TreeAudit } from './tree-audit';
+import { auditTree, type LeafEntry } from './tree-audit';
 
 const PLACE: Place = { label: 'the revision tree' };
 
@@ -72,10 +72,7 @@ export function auditHistory(audit: Audit): KeptCommits {
   const entry = (found: LeafEntry): void => {
     if (audit.follow('history', PLACE, found.address, () => note(found))) entries++;
   };
-  new TreeAudit(audit, { place: PLACE, order: compareBytes, entry }).run(
-    header.history,
-    header.sequence,
-  );
+  auditTree(audit, { place: PLACE, order: compareBytes, entry }, header.history, header.sequence);
   const isWhole = entries === (header.history?.count ?? 0);
   if (!isWhole) return { commits, isWhole };
 

@@ -1,25 +1,11 @@
 import { equalBytes, headOf, type KeyOrder, type Node, readHead } from '@treering/core';
-
-/** The keys that a node may hold: from `lower` up to, but without, `upper`. */
-export interface Bounds {
-  readonly lower: Uint8Array | undefined;
-  readonly upper: Uint8Array | undefined;
-}
-
-export const UNBOUNDED: Bounds = { lower: undefined, upper: undefined };
-
-export function childBounds(branch: Node, index: number, { lower, upper }: Bounds): Bounds {
-  return {
-    lower: index === 0 ? lower : branch.key(index),
-    upper: index === branch.count - 1 ? upper : branch.key(index + 1),
-  };
-}
+import type { Span } from '@treering/store';
 
 /** Why a search could miss one of the node's keys. Without `order`, only what no order allows. */
 export function disorderIn(
   node: Node,
   order: KeyOrder | undefined,
-  { lower, upper }: Bounds,
+  { low, high }: Span,
 ): string | undefined {
   // A search never looks at a branch's first key.
   const first = node.isLeaf ? 0 : 1;
@@ -33,12 +19,12 @@ export function disorderIn(
     if (previous && (order ? order(previous, key) >= 0 : equalBytes(previous, key))) {
       return `key ${index} does not sort after key ${index - 1}`;
     }
-    if (index === first && order && lower && order(key, lower) < 0) {
+    if (index === first && order && low && order(key, low) < 0) {
       return `key ${index} is below the range that its parent gives it`;
     }
     previous = key;
   }
-  if (previous && order && upper && order(previous, upper) >= 0) {
+  if (previous && order && high && order(previous, high) >= 0) {
     return `key ${node.count - 1} is above the range that its parent gives it`;
   }
   return undefined;

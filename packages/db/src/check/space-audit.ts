@@ -5,13 +5,14 @@ import {
   firstDataPage,
   FreeList,
   type PageVisitor,
-  readCommitRecord,
+  type Reference,
+  walkFreeList,
   WATCHED,
 } from '@treering/store';
 import type { Audit } from './audit';
 import type { Place } from './findings';
 import type { KeptCommits } from './history-audit';
-import { type LeafEntry, TreeAudit } from './tree-audit';
+import { auditTree, type LeafEntry } from './tree-audit';
 
 export const FREE_LIST: Place = { label: 'the free list' };
 const COPIED_PAGES: Place = { label: 'the copied-pages tree' };
@@ -30,16 +31,11 @@ export function auditFreeList(audit: Audit): void {
     audit.report('revision', FREE_LIST, last, what);
   }
   // Record by record first, to tell which one is damaged.
-  for (let next: Address | undefined = last; next !== undefined;) {
-    const address: Address = next;
-    const link = audit.record(
-      FREE_LIST,
-      { address, size: 0, parentBirth: header.sequence },
-      (visit: PageVisitor) => readCommitRecord(records, address, visit),
-      header.endPage * header.pageBytes,
-    );
-    if (link === undefined) return;
-    next = link.previous;
+  for (const record of walkFreeList(audit.nodes, header)) {
+    const read = (visit: PageVisitor): Reference[] => record.links(visit);
+    const mostBytes = header.endPage * header.pageBytes;
+    if (!audit.record(FREE_LIST, record, header.sequence, read, mostBytes)) return;
+    record.enter();
   }
   const list = audit.follow('ownership', FREE_LIST, last, () => FreeList.read(records, header));
   if (list === undefined) return;
@@ -80,7 +76,7 @@ export function auditCopiedPages(audit: Audit, { commits, isWhole }: KeptCommits
     if (audit.follow('encoding', COPIED_PAGES, found.address, () => note(found))) entries++;
   };
   const rules = { place: COPIED_PAGES, order: compareBytes, entry };
-  new TreeAudit(audit, rules).run(header.copiedPages, header.sequence);
+  auditTree(audit, rules, header.copiedPages, header.sequence);
   if (unheld === undefined || !isWhole || entries !== header.copiedPages?.count) return;
   const what = `pages wait for commit ${unheld[0]}, which is neither kept nor watched`;
   audit.report('leak', COPIED_PAGES, unheld[1], what);

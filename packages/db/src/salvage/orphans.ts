@@ -2,8 +2,15 @@
 // lost nodes, so it belongs to a hole if it could lie under no other.
 
 import { compareBytes, FIRST_DIRECTORY_LEVEL, type Node } from '@treering/core';
-import { type CollectionSpec, type NodeStore, PageSet, type Root } from '@treering/store';
-import { childOf, type Span, unlessDamaged } from './readable';
+import {
+  type CollectionSpec,
+  type NodeStore,
+  PageSet,
+  Reference,
+  type Root,
+  type Span,
+} from '@treering/store';
+import { tryOpen } from './readable';
 import { headersIn, type NamedHeader, referenceTo } from './scan';
 
 /** Whose tree a node is part of, where that is known. */
@@ -87,7 +94,9 @@ export function sortsByBytes(spec: CollectionSpec): boolean {
 }
 
 export function describeOrphan(nodes: NodeStore, node: Node, mayBeCatalog: boolean): Orphan {
-  const [left, right] = [edgeOf(nodes, node, 0), edgeOf(nodes, node, -1)];
+  const record = new Reference(nodes, 'node', referenceTo(node));
+  const [left, right] = [edgeOf(record, node, 0), edgeOf(record, node, -1)];
+
   const isCatalog = [left, right].some(
     (edge: Node): boolean => mayBeCatalog && edge.isLeaf && headersIn(nodes, edge) !== undefined,
   );
@@ -105,9 +114,8 @@ export function describeOrphan(nodes: NodeStore, node: Node, mayBeCatalog: boole
 }
 
 /** The lowest readable node along one side. */
-function edgeOf(nodes: NodeStore, node: Node, side: 0 | -1): Node {
-  if (node.isLeaf) return node;
-  const { address } = childOf(node, side === 0 ? 0 : node.count - 1);
-  const child = unlessDamaged((): Node => nodes.read(address));
-  return child !== undefined && child.level < node.level ? edgeOf(nodes, child, side) : node;
+function edgeOf(record: Reference, node: Node, side: 0 | -1): Node {
+  const link = node.isLeaf ? undefined : record.links().at(side);
+  const child = link && tryOpen(link);
+  return link && child ? edgeOf(link, child, side) : node;
 }

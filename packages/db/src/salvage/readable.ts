@@ -1,19 +1,14 @@
+import { type Address, compareBytes, hasCode, type Node, type TreeringError } from '@treering/core';
 import {
-  type Address,
-  compareBytes,
-  hasCode,
-  isChildLevel,
-  type Node,
-  type TreeringError,
-} from '@treering/core';
-import { copyValueAt, linkAt, type NodeStore, type Root } from '@treering/store';
+  copyValueAt,
+  linkAt,
+  type NodeStore,
+  type Reference,
+  type Root,
+  type Span,
+  walkTree,
+} from '@treering/store';
 import { childrenInRemains } from './remains';
-
-/** The stored keys from `low` up to, but without, `high`. An absent bound is open. */
-export interface Span {
-  readonly low?: Uint8Array;
-  readonly high?: Uint8Array;
-}
 
 /** An entry whose leaf and value have both passed their checks. */
 export interface Found {
@@ -64,27 +59,8 @@ export function unlessDamaged<T>(read: () => T): T | undefined {
 }
 
 /** The node, if it is sound and is what its parent says. */
-export function readChild(
-  nodes: NodeStore,
-  root: Root,
-  parentLevel: number | undefined,
-): Node | undefined {
-  const node = unlessDamaged((): Node => nodes.read(root.address));
-  const fits =
-    node?.total === root.count &&
-    (parentLevel === undefined || isChildLevel(parentLevel, node.level));
-  return fits ? node : undefined;
-}
-
-export function childOf(branch: Node, index: number): Root {
-  return { address: branch.childAddress(index) as Address, count: branch.childCount(index) };
-}
-
-export function spanOfChild(branch: Node, index: number, span: Span): Span {
-  return {
-    low: index === 0 ? span.low : branch.key(index),
-    high: index === branch.count - 1 ? span.high : branch.key(index + 1),
-  };
+export function tryOpen(record: Reference): Node | undefined {
+  return unlessDamaged((): Node => record.openNode());
 }
 
 /**
@@ -97,9 +73,7 @@ export function readTree(
   wanted: Span = {},
   guide?: Guide,
 ): Iterable<Piece> {
-  return root === undefined
-    ? []
-    : new TreeReading(nodes, wanted, guide).subtree(root, {}, undefined);
+  return new TreeReading(nodes, wanted, guide).subtree(root, false);
 }
 
 class TreeReading {
@@ -113,20 +87,16 @@ class TreeReading {
     this.#guide = guide;
   }
 
-  /** Without a span, the subtree lay under a damaged branch, whose keys are lost. */
-  *subtree(root: Root, span: Span | undefined, parentLevel: number | undefined): Generator<Piece> {
-    this.#guide?.visit(root.address);
-    const node = readChild(this.#nodes, root, parentLevel);
-    if (node === undefined) return yield* this.#damaged(root, span, parentLevel);
-    if (node.isLeaf) yield* this.#entries(node, span);
-    else yield* this.#children(node, span);
-  }
-
-  *#children(branch: Node, span: Span | undefined): Generator<Piece> {
-    for (let index = 0; index < branch.count; index++) {
-      const within = span && spanOfChild(branch, index, span);
-      if (within !== undefined && !this.#isWanted(within)) continue;
-      yield* this.subtree(childOf(branch, index), within, branch.level);
+  /** A relinked subtree lay under a damaged branch, whose keys are lost. */
+  *subtree(root: Root | undefined, isRelinked: boolean): Generator<Piece> {
+    for (const record of walkTree(this.#nodes, root)) {
+      const span = isRelinked ? undefined : record.span;
+      if (span !== undefined && !this.#isWanted(span)) continue;
+      this.#guide?.visit(record.address);
+      const node = tryOpen(record);
+      if (node === undefined) yield* this.#damaged(record, span);
+      else if (node.isLeaf) yield* this.#entries(node, span);
+      else record.enter();
     }
   }
 
@@ -150,14 +120,15 @@ class TreeReading {
     }
   }
 
-  *#damaged(root: Root, span: Span | undefined, parentLevel: number | undefined): Generator<Piece> {
+  *#damaged({ address, size, parent }: Reference, span: Span | undefined): Generator<Piece> {
+    const root = { address, count: size };
     // Remains are not searched within remains, where a branch could lead back to itself.
-    const mayBeBranch = span !== undefined && parentLevel !== 1 && root.address.hasLinks;
+    const mayBeBranch = span !== undefined && parent?.node?.level !== 1 && address.hasLinks;
     const children =
       this.#guide?.childrenOf(root) ??
       (mayBeBranch && unlessDamaged(() => childrenInRemains(this.#nodes, root)));
     if (!children) yield this.#gap(root, span);
-    else for (const child of children) yield* this.subtree(child, undefined, undefined);
+    else for (const child of children) yield* this.subtree(child, true);
   }
 
   #gap({ address, count }: Root, span: Span | undefined): Gap {

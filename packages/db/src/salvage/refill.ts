@@ -1,5 +1,5 @@
-import type { NodeStore, Root } from '@treering/store';
-import { type Found, type Piece, readTree, type Span } from './readable';
+import type { NodeStore, Root, Span } from '@treering/store';
+import { type Found, type Piece, readTree } from './readable';
 
 /** The same tree as an earlier revision had it. */
 export interface OlderTree {

@@ -11,6 +11,7 @@ import {
   type NodeStore,
   readEnvelope,
   RECORD_KIND,
+  Reference,
   type Root,
   storedKind,
 } from '@treering/store';
@@ -28,12 +29,12 @@ export async function* scanNodes(
   { nodes, header }: DamagedFile,
   task: Task,
   isWanted: (page: number) => boolean,
-): AsyncGenerator<[node: Node, page: number], void> {
+): AsyncGenerator<Reference, void> {
   const { device, pageBytes } = nodes.records;
   const endPage = Math.min(header.endPage, Math.floor(device.size() / pageBytes));
   for (let page = firstDataPage(pageBytes); page < endPage; page++) {
-    const node = isWanted(page) ? nodeAt(nodes, page) : undefined;
-    if (node !== undefined) yield [node, page];
+    const record = isWanted(page) ? nodeAt(nodes, page) : undefined;
+    if (record !== undefined) yield record;
     if (!task.isPauseDue) continue;
     task.report('searching', page, endPage);
     await task.pause();
@@ -43,14 +44,16 @@ export async function* scanNodes(
 /** Enough of a page for its link, size and envelope. */
 const pageStart = new Uint8Array(64);
 
-export function nodeAt(nodes: NodeStore, page: number): Node | undefined {
+/** Version 0.1.0's `restore` gave nodes the envelope of a value, so those are tried as well. */
+export function nodeAt(nodes: NodeStore, page: number): Reference | undefined {
   const { device, pageBytes, cipher } = nodes.records;
   const offset = page * pageBytes;
-  return unlessDamaged((): Node | undefined => {
+  return unlessDamaged((): Reference | undefined => {
     device.read(pageStart.fill(0), offset);
-    if (storedKind(pageStart) !== RECORD_KIND.node) return undefined;
+    if (storedKind(pageStart) > RECORD_KIND.node) return undefined;
     const envelope = readEnvelope(pageStart, cipher !== undefined);
-    return nodes.read({ ...envelope, offset, runPages: 0, hasLinks: true });
+    const node = nodes.read({ ...envelope, offset, runPages: 0, hasLinks: true });
+    return Object.assign(new Reference(nodes, 'node', referenceTo(node)), { node });
   });
 }
 

@@ -4,13 +4,15 @@ import {
   collectionNameAt,
   type NodeStore,
   PageSet,
+  type Reference,
   type Root,
+  walkTree,
 } from '@treering/store';
 import type { Task } from '../task';
 import type { DamagedFile } from './damaged-file';
 import { type Liveness, livenessOf } from './liveness';
 import { describeOrphan, Hole, type Orphan, type Owner } from './orphans';
-import { childOf, type Guide, readChild, type Span, spanOfChild, unlessDamaged } from './readable';
+import { type Guide, tryOpen, unlessDamaged } from './readable';
 import { headersIn, type NamedHeader, nodeAt, scanNodes } from './scan';
 
 /** Orphans of one collection that could not be put back in their place. */
@@ -107,8 +109,9 @@ export class Search implements Guide {
     const liveness = this.#liveness;
     if (liveness === undefined || liveness.isSure) return;
     const isLeft = (page: number): boolean => !this.#copied.has(page);
-    for await (const [node, page] of scanNodes(this.#file, this.#task, isLeft)) {
-      if (!node.isLeaf || !liveness.mayBeLive(page, node.sequence)) continue;
+    for await (const record of scanNodes(this.#file, this.#task, isLeft)) {
+      const node = record.readNode();
+      if (!node.isLeaf || !liveness.mayBeLive(record.page, record.address.birth)) continue;
       if (headersIn(this.#nodes, node) === undefined) yield node;
     }
   }
@@ -119,30 +122,20 @@ export class Search implements Guide {
   }
 
   /** Notes what a subtree links to, and its holes. */
-  #survey(
-    root: Root,
-    owner: Owner,
-    pages?: PageSet,
-    span: Span = {},
-    parentLevel: number | undefined = undefined,
-  ): void {
-    this.#linked.add(this.#pageOf(root));
-    pages?.add(this.#pageOf(root));
-    if (owner !== 'catalog' && (parentLevel === 1 || !root.address.hasLinks)) return;
-    const node = readChild(this.#nodes, root, parentLevel);
-    if (node === undefined) {
-      this.#holes.set(root.address.offset, new Hole(root, owner, span, parentLevel ?? Infinity));
-    } else if (!node.isLeaf) {
-      for (let index = 0; index < node.count; index++) {
-        this.#survey(
-          childOf(node, index),
-          owner,
-          pages,
-          spanOfChild(node, index, span),
-          node.level,
-        );
-      }
-    } else if (owner === 'catalog') this.#surveyCollections(node);
+  #survey(root: Root, owner: Owner, pages?: PageSet): void {
+    for (const record of walkTree(this.#nodes, root)) {
+      const { address, size, page } = record;
+      const parentLevel = record.parent?.node?.level ?? Infinity;
+      this.#linked.add(page);
+      pages?.add(page);
+      if (owner !== 'catalog' && (parentLevel === 1 || !address.hasLinks)) continue;
+      const node = tryOpen(record);
+      if (node === undefined) {
+        const hole = new Hole({ address, count: size }, owner, record.span, parentLevel);
+        this.#holes.set(address.offset, hole);
+      } else if (!node.isLeaf) record.enter();
+      else if (owner === 'catalog') this.#surveyCollections(node);
+    }
   }
 
   #surveyCollections(leaf: Node): void {
@@ -159,18 +152,18 @@ export class Search implements Guide {
   /** Keeps two bits a page while it scans, and then a few words for each orphan. */
   async #findOrphans(liveness: Liveness, isCatalogLost: boolean): Promise<Orphan[]> {
     const [live, children] = [new PageSet(), new PageSet()];
-    const isUnlinked = (page: number): boolean => !this.#linked.has(page);
-    for await (const [node, page] of scanNodes(this.#file, this.#task, isUnlinked)) {
-      if (isCatalogLost && node.isLeaf) this.#noteHeaders(node);
-      if (!liveness.mayBeLive(page, node.sequence)) continue;
-      live.add(page);
-      for (let index = 0; !node.isLeaf && index < node.count; index++) {
-        children.add(this.#pageOf(childOf(node, index)));
-      }
+    for await (const record of scanNodes(this.#file, this.#task, () => true)) {
+      const node = record.readNode();
+      const isLinked = this.#linked.has(record.page);
+      if (isCatalogLost && node.isLeaf && !isLinked) this.#noteHeaders(node);
+      if (!liveness.mayBeLive(record.page, record.address.birth)) continue;
+      if (!isLinked) live.add(record.page);
+      // Values count too, since one that has the bytes of a node could pass for an unmarked one.
+      for (const link of linksOf(record)) children.add(link.page);
     }
     const orphans: Orphan[] = [];
     for (const page of live) {
-      const node = children.has(page) ? undefined : nodeAt(this.#nodes, page);
+      const node = children.has(page) ? undefined : nodeAt(this.#nodes, page)?.readNode();
       if (node !== undefined) orphans.push(describeOrphan(this.#nodes, node, isCatalogLost));
     }
     return orphans;
@@ -197,26 +190,29 @@ export class Search implements Guide {
   #matchOlderHeaders(): Map<Orphan, NamedHeader> {
     const nameless = [...this.#orphans.keys()].filter((orphan) => !this.#orphans.get(orphan));
     const owners = new Map<Orphan, NamedHeader>();
-    const follow = (owner: NamedHeader, root: Root, parentLevel?: number): void => {
-      const page = this.#pageOf(root);
-      const node = readChild(this.#nodes, root, parentLevel);
-      if (node === undefined) return;
-      if (this.#linked.has(page)) {
-        const orphan = nameless.find(({ pages }: Orphan): boolean => pages.has(page));
-        if (orphan !== undefined && !owners.has(orphan)) owners.set(orphan, owner);
-        return;
-      }
-      for (let index = 0; !node.isLeaf && index < node.count; index++) {
-        follow(owner, childOf(node, index), node.level);
-      }
-    };
     for (const owner of [...this.#olderHeaders.values()].sort((a, b) => b.birth - a.birth)) {
-      if (owner.header.root && owners.size < nameless.length) follow(owner, owner.header.root);
+      if (owners.size === nameless.length) break;
+      for (const record of walkTree(this.#nodes, owner.header.root)) {
+        const node = tryOpen(record);
+        if (node === undefined) continue;
+        if (this.#linked.has(record.page)) {
+          const orphan = nameless.find(({ pages }: Orphan): boolean => pages.has(record.page));
+          if (orphan !== undefined && !owners.has(orphan)) owners.set(orphan, owner);
+        } else if (!node.isLeaf) record.enter();
+      }
     }
     return owners;
   }
 
   #pageOf({ address }: Root): number {
     return this.#nodes.records.pageOf(address);
+  }
+}
+
+/** What a node links to, down to the chunks of its values. */
+function* linksOf(record: Reference): Generator<Reference, void> {
+  for (const link of unlessDamaged(() => record.links()) ?? []) {
+    yield link;
+    if (link.role === 'chunkList') yield* linksOf(link);
   }
 }

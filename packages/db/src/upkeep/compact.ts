@@ -2,16 +2,17 @@ import {
   Budget,
   lockedError,
   type MoveRules,
-  Mover,
+  moveTree,
   type RecordManager,
+  type StoredCollection,
   type Tag,
 } from '@treering/store';
 import type { CompactOptions, CompactResult } from '../api/copying';
 import type { Connection } from '../scopes/connection';
+import { Task } from '../task';
 import { advance, Pass, type Place, rest } from './compaction-pass';
 import { CompactionStep, type Reader, readersOf } from './compaction-step';
-import { repack } from './repack';
-import { Task } from '../task';
+import { repack, type RepackContext } from './repack';
 
 /** What one step writes at most, and how many times that it may read. Writers wait for a step. */
 const STEP_BYTES = 2 * 1024 * 1024;
@@ -57,9 +58,11 @@ class Compaction {
   }
 
   async run(): Promise<CompactResult> {
-    const { device } = this.#manager;
+    const { device, nodes } = this.#manager;
     const beforeBytes = device.size();
-    await this.#drive('repack', this.#repackAll());
+    await this.#drive('repack', this.#rewriteAll(repack, RESERVE_PAGES));
+    // Repacking has read every node that could be mended.
+    if (nodes.hasMetUnmarked) await this.#drive('repack', this.#rewriteAll(mend, -Infinity));
     for (let round = 0, lastBytes = Infinity; round < MOST_ROUNDS; round++) {
       await this.#drive('move', this.#moveDown(undefined, 0));
       if (device.size() >= lastBytes) break;
@@ -79,7 +82,8 @@ class Compaction {
     }
   }
 
-  *#repackAll(): Generator<[number, number], void> {
+  /** A step may borrow pages past the end of the file if it gains `leastGain` pages. */
+  *#rewriteAll(rewrite: typeof repack, leastGain: number): Generator<[number, number], void> {
     const pass = this.#step(({ transaction }: CompactionStep) => new Pass(transaction.catalog));
     const { names } = pass;
     for (let place: Place = { index: 0, position: 0 }; place.index < names.length;) {
@@ -94,10 +98,10 @@ class Compaction {
         const context = { draft: transaction.draft, sharedUpTo: this.#sharedUpTo(step), budget };
         place = advance(place, names.length, budget, ({ index, position }: Place) => {
           const collection = transaction.catalog.find(names[index]);
-          return collection && rest(collection.tree, repack(collection, position, context));
+          return collection && rest(collection.tree, rewrite(collection, position, context));
         });
         if (!transaction.changesData) return;
-        const canRepay = step.gainedPages >= RESERVE_PAGES && !this.#hasReaders;
+        const canRepay = step.gainedPages >= leastGain && !this.#hasReaders;
         if (!mayBorrow || !canRepay) return void step.commit();
         borrowed = { filePages, sequence: transaction.base.sequence };
         step.commitAndGrow();
@@ -151,17 +155,18 @@ class Compaction {
     rules: MoveRules,
     budget: Budget,
   ): number | undefined {
-    const { nodes } = this.#manager;
     if (index <= names.length) {
       const { catalog, draft } = transaction;
       const tree = index < names.length ? catalog.find(names[index])?.tree : catalog.tree;
-      return tree && rest(tree, new Mover(nodes, draft, rules, budget).move(tree, position));
+      return tree && rest(tree, moveTree(tree, position, draft, rules, budget));
     }
     // Only a check or a backup shares these two trees.
     const { tree } = index === names.length + 1 ? bookkeeping.history : bookkeeping.copiedPages;
     const sharedUpTo = newest(readersOf(this.#manager).filter(({ deep }: Reader) => deep));
-    const mover = new Mover(nodes, bookkeeping.draft, { ...rules, sharedUpTo }, budget);
-    return rest(tree, mover.move(tree, position));
+    return rest(
+      tree,
+      moveTree(tree, position, bookkeeping.draft, { ...rules, sharedUpTo }, budget),
+    );
   }
 
   #held({ bookkeeping, pages }: CompactionStep): Pick<CompactResult, 'heldBytes' | 'heldBy'> {
@@ -236,6 +241,13 @@ class Compaction {
   #budget(writePages: number): Budget {
     return new Budget(Math.min(writePages, this.#stepPages), this.#stepPages * READS_PER_WRITE);
   }
+}
+
+/** Writes the nodes that have the envelope of a value again, as nodes. */
+function mend({ tree }: StoredCollection, position: number, context: RepackContext): number {
+  const { draft, sharedUpTo, budget } = context;
+  const rules = { fromPage: Infinity, sharedUpTo, settledAfter: 0, mends: true };
+  return moveTree(tree, position, draft, rules, budget);
 }
 
 function newest(readers: readonly Reader[]): number {

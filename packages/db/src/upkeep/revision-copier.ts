@@ -140,14 +140,14 @@ export class RevisionCopier {
     for (const chunk of chunksOf(records, link)) {
       pending.append(readChunk(records, chunk));
       while (pending.length > fullBytes) {
-        chunks.push(draft.writeRecord(pending.bytes.subarray(0, fullBytes), false));
+        chunks.push(draft.writeChunk(pending.bytes.subarray(0, fullBytes)));
         pending.bytes.copyWithin(0, fullBytes, pending.length);
         pending.length -= fullBytes;
       }
       yield;
     }
     if (chunks.length === 0) return draft.payloadFor(pending);
-    chunks.push(draft.writeRecord(pending.view(), false));
+    chunks.push(draft.writeChunk(pending.view()));
     return draft.payloadForChunks(chunks, link.sizeBytes);
   }
 

@@ -1,4 +1,4 @@
-import { type Address, hasCode, isChildLevel, type Node } from '@treering/core';
+import { hasCode } from '@treering/core';
 import {
   Catalog,
   chunkBytes,
@@ -6,11 +6,12 @@ import {
   firstDataPage,
   FreeList,
   type Header,
-  linkAt,
   type NodeStore,
   PageSet,
   type RecordReader,
+  type Reference,
   type StoredCollection,
+  walkTree,
 } from '@treering/store';
 import type { CollectionStats, PageStats, Stats } from '../api/inspection';
 import type { Connection } from '../scopes/connection';
@@ -62,32 +63,21 @@ function measureCollections(nodes: NodeStore, header: Header): CollectionStats[]
 function measure(name: string, collection: StoredCollection, seen: PageSet): CollectionStats {
   const { nodes, spec, header } = collection;
   const { records } = nodes;
-  let [pageCount, leafBytes, leafRoomBytes] = [0, 0, 0];
-
-  /** Returns the depth of the subtree. */
-  function visit(address: Address | undefined, parentLevel?: number): number {
-    if (address === undefined) return 0;
-    if (!seen.add(records.pageOf(address))) throw nodes.damage(address, 'it has two owners');
-    const node = nodes.read(address);
-    if (parentLevel !== undefined && !isChildLevel(parentLevel, node.level)) {
-      throw nodes.damage(address, `level ${node.level} cannot be under ${parentLevel}`);
+  let [depth, pageCount, leafBytes, leafRoomBytes] = [0, 0, 0, 0];
+  for (const record of walkTree(nodes, header.root)) {
+    if (record.role !== 'node') {
+      pageCount += valuePages(records, record);
+      continue;
     }
-    const nodePages = records.pagesFor(node.sizeBytes);
-    pageCount += nodePages;
-    if (node.isLeaf) {
-      leafBytes += node.sizeBytes;
-      leafRoomBytes += records.capacity(nodePages);
-    }
-    let below = 0;
-    for (let index = 0; index < node.count; index++) {
-      if (!node.isLeaf) below = Math.max(below, visit(node.childAddress(index), node.level));
-      else if (node.isExternal(index)) pageCount += valuePages(records, node, index);
-    }
-    nodes.cache.recycle(node);
-    return below + 1;
+    if (!seen.add(record.page)) throw nodes.damage(record.address, 'it has two owners');
+    record.enter();
+    const { isLeaf, sizeBytes } = record.readNode();
+    pageCount += records.pagesFor(sizeBytes);
+    if (!isLeaf) continue;
+    depth = Math.max(depth, record.depth + 1);
+    leafBytes += sizeBytes;
+    leafRoomBytes += records.capacity(records.pagesFor(sizeBytes));
   }
-
-  const depth = visit(header.root?.address);
   return {
     name,
     kind: spec.kind,
@@ -99,9 +89,8 @@ function measure(name: string, collection: StoredCollection, seen: PageSet): Col
 }
 
 /** The size of a large value decides how it is cut up, so it need not be read. */
-function valuePages(records: RecordReader, leaf: Node, index: number): number {
-  const { address, sizeBytes } = linkAt(records, leaf, index);
-  if (!address.hasLinks) return records.pagesFor(sizeBytes);
+function valuePages(records: RecordReader, { role, size: sizeBytes }: Reference): number {
+  if (role === 'chunk') return records.pagesFor(sizeBytes);
   const fullBytes = chunkBytes(records);
   const fullChunks = Math.ceil(sizeBytes / fullBytes) - 1;
   return (

@@ -2,24 +2,16 @@ import {
   type Address,
   type BulkDraft,
   type ByteSpan,
-  isChildLevel,
   type Node,
   type Payload,
-  peekChild,
   sealNode,
   setChildAddress,
   type Tree,
 } from '@treering/core';
+import { Reference, walk } from '../graph/walker';
 import { Cache } from '../records/cache';
 import type { Extent } from '../records/geometry';
-import {
-  chunkBytes,
-  chunksOf,
-  encodeChunkList,
-  inlineLimit,
-  linkAt,
-  linkPayload,
-} from '../records/large-values';
+import { chunkBytes, encodeChunkList, inlineLimit, linkPayload } from '../records/large-values';
 import type { NodeStore } from '../records/node-store';
 import { RECORD_KIND, type RecordKind } from '../records/page-io';
 import type { RecordWriter } from '../records/record-writer';
@@ -65,6 +57,7 @@ class Layer {
 /** A draft whose nodes and values end up in the file's pages. */
 export class PageDraft implements BulkDraft {
   readonly sequence: number;
+  readonly nodes: NodeStore;
   readonly nodeBytes: number;
   readonly addressBytes: number;
   openEdits: number = 0;
@@ -82,6 +75,7 @@ export class PageDraft implements BulkDraft {
   constructor(context: DraftContext, sequence: number, isBookkeeping: boolean) {
     const { records } = context.nodes;
     this.#context = context;
+    this.nodes = context.nodes;
     this.#isBookkeeping = isBookkeeping;
     this.#inlineLimit = inlineLimit(records);
     this.sequence = sequence;
@@ -95,7 +89,7 @@ export class PageDraft implements BulkDraft {
   }
 
   allocate(sizeBytes: number): Node {
-    const { frames } = this.#context.nodes.cache;
+    const { frames } = this.nodes.cache;
     // Bookkeeping is thrown away without notice when another writer has had its turn.
     const node = this.#isBookkeeping ? frames.private(sizeBytes) : frames.shared(sizeBytes);
     node.epoch = this.#epoch;
@@ -115,37 +109,16 @@ export class PageDraft implements BulkDraft {
     else {
       this.unstoredBytes = Math.max(this.unstoredBytes - Cache.weigh(node), 0);
       this.#top.unstored.delete(node);
-      this.#context.nodes.cache.recycle(node);
+      this.nodes.cache.recycle(node);
     }
   }
 
-  retireSubtree(node: Node, parentLevel?: number): void {
-    const { nodes } = this.#context;
-    const { address } = node;
-    if (address !== undefined && !address.hasLinks) return this.retireRecord(address);
-    // A private copy, so that a subtree larger than the cache does not pass through it.
-    const loaded = address === undefined ? node : nodes.read(address);
-    if (address && parentLevel !== undefined && !isChildLevel(parentLevel, loaded.level)) {
-      throw nodes.damage(address, `level ${loaded.level} cannot be under ${parentLevel}`);
-    }
-    if (address && loaded.total !== node.total) {
-      throw nodes.damage(address, `it holds ${loaded.total} entries instead of ${node.total}`);
-    }
-    for (let index = 0; index < loaded.count; index++) {
-      if (!loaded.isLeaf) this.retireSubtree(peekChild(loaded, index), loaded.level);
-      else if (loaded.isExternal(index)) this.retireValue(loaded, index);
-    }
-    if (loaded !== node) nodes.cache.recycle(loaded);
-    this.retire(node);
+  retireSubtree(node: Node): void {
+    this.#retireAll(Reference.toNode(this.nodes, node));
   }
 
   retireValue(leaf: Node, index: number): void {
-    const { records } = this.#context.nodes;
-    const link = linkAt(records, leaf, index);
-    if (link.address.hasLinks) {
-      for (const chunk of chunksOf(records, link)) this.retireRecord(chunk.address);
-    }
-    this.retireRecord(link.address);
+    this.#retireAll(Reference.toValue(this.nodes, leaf, index));
   }
 
   retireRecord(address: Address): void {
@@ -161,27 +134,25 @@ export class PageDraft implements BulkDraft {
   payloadFor(value: ByteSpan): Payload {
     const { bytes, length, words } = value;
     if (length <= this.#inlineLimit) return { bytes, length, words, external: false };
-    const fullBytes = chunkBytes(this.#context.nodes.records);
+    const fullBytes = chunkBytes(this.nodes.records);
     const chunks: Address[] = [];
     for (let at = 0; at < length; at += fullBytes) {
-      chunks.push(this.writeRecord(bytes.subarray(at, Math.min(at + fullBytes, length)), false));
+      chunks.push(this.writeChunk(bytes.subarray(at, Math.min(at + fullBytes, length))));
     }
     return this.payloadForChunks(chunks, length);
   }
 
   /** Every chunk but the last must be `chunkBytes` long. */
   payloadForChunks(chunks: readonly Address[], sizeBytes: number): Payload {
-    const { records } = this.#context.nodes;
+    const { records } = this.nodes;
     const address =
-      chunks.length === 1 ? chunks[0] : this.writeRecord(encodeChunkList(records, chunks), true);
+      chunks.length === 1 ? chunks[0] : this.#writeValue(encodeChunkList(records, chunks), true);
     return linkPayload(records, { sizeBytes, address });
   }
 
-  /** Writes a record that is not a node. Whatever links to it must later retire it. */
-  writeRecord(bytes: Uint8Array, hasLinks: boolean): Address {
-    const { nodes, freeList } = this.#context;
-    freeList.allocator.plan(nodes.records.pagesFor(bytes.length));
-    return this.#write(bytes, hasLinks, RECORD_KIND.other, this.#top);
+  /** Writes a piece of a large value. Whatever links to it must later retire it. */
+  writeChunk(bytes: Uint8Array): Address {
+    return this.#writeValue(bytes, false);
   }
 
   /**
@@ -218,7 +189,7 @@ export class PageDraft implements BulkDraft {
 
   /** A long run is written as it goes, so it reuses a few frames and pushes nothing out of the cache. */
   leaveBehind(leaf: Node): void {
-    const shareBytes = this.#context.nodes.cache.limitBytes * ASCENDING_SHARE;
+    const shareBytes = this.nodes.cache.limitBytes * ASCENDING_SHARE;
     const keptLeaves = Math.max(shareBytes / this.nodeBytes, MIN_ASCENDING_NODES);
     if (++this.#leavesFilled > keptLeaves && !this.#isBookkeeping) this.storeNow(leaf);
   }
@@ -255,10 +226,18 @@ export class PageDraft implements BulkDraft {
   }
 
   #undo(layer: Layer): void {
-    for (const node of layer.unstored) this.#context.nodes.cache.recycle(node);
+    for (const node of layer.unstored) this.nodes.cache.recycle(node);
     for (const page of layer.written) {
-      this.#context.nodes.cache.evict(page);
+      this.nodes.cache.evict(page);
       this.#context.freeList.pages.free(page);
+    }
+  }
+
+  #retireAll(first: Reference): void {
+    for (const record of walk(first)) {
+      if (record.address.hasLinks) record.enter();
+      if (record.isStored) this.retireRecord(record.address);
+      else this.retire(record.readNode());
     }
   }
 
@@ -286,6 +265,12 @@ export class PageDraft implements BulkDraft {
     node.address = this.#write(bytes, hasLinks, kind, layer);
     layer.unstored.delete(node);
     nodes.cache.put(nodes.records.pageOf(node.address), node);
+  }
+
+  #writeValue(bytes: Uint8Array, hasLinks: boolean): Address {
+    const { nodes, freeList } = this.#context;
+    freeList.allocator.plan(nodes.records.pagesFor(bytes.length));
+    return this.#write(bytes, hasLinks, RECORD_KIND.other, this.#top);
   }
 
   #write(bytes: Uint8Array, hasLinks: boolean, kind: RecordKind, layer: Layer): Address {

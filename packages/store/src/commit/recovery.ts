@@ -1,11 +1,11 @@
-import { type Address, copyOf, corrupt, hasCode } from '@treering/core';
+import { copyOf, corrupt, hasCode } from '@treering/core';
+import { type Reference, walkCommit } from '../graph/walker';
 import { firstDataPage } from '../records/geometry';
 import type { Header } from '../records/header';
 import type { Slot } from '../records/header-slots';
 import type { NodeStore } from '../records/node-store';
 import type { RecordWriter } from '../records/record-writer';
 import { PageSet } from '../space/page-set';
-import { type RecordVisitor, RecordWalk } from './record-walk';
 
 /** What opening found in a file that was not closed cleanly. */
 export interface Recovery {
@@ -35,7 +35,7 @@ export function chooseHeader(nodes: NodeStore, slots: readonly Slot[]): Verdict 
   let chosen = newest;
   try {
     requireLength(nodes, newest.header);
-    walkUnsynced(nodes, newest.header, {});
+    for (const record of unsyncedRecords(nodes, newest.header)) record.enter();
   } catch (error) {
     // After a clean close nothing was in flight: this is damage, and stepping back would hide it.
     const canStepBack = !newest.header.clean && older?.header.sequence < newest.header.sequence;
@@ -60,14 +60,13 @@ export function chooseHeader(nodes: NodeStore, slots: readonly Slot[]): Verdict 
  * the system can hold such pages in its cache as clean, and no later sync would write them.
  */
 export function rewriteUnsynced(nodes: NodeStore, out: RecordWriter, header: Header): void {
-  const pending: [number, Uint8Array][] = [];
   try {
-    walkUnsynced(nodes, header, {
-      page: (page: number, bytes: Uint8Array): void => void pending.push([page, copyOf(bytes)]),
-      checked(): void {
-        for (const [page, bytes] of pending.splice(0)) out.writePage(page, bytes);
-      },
-    });
+    for (const record of unsyncedRecords(nodes, header)) {
+      const pages: [number, Uint8Array][] = [];
+      // The pages are seen before the record is checked, and must not be written before.
+      record.enter((page: number, bytes: Uint8Array) => pages.push([page, copyOf(bytes)]));
+      for (const [page, bytes] of pages) out.writePage(page, bytes);
+    }
     out.flush();
   } finally {
     out.discard();
@@ -75,17 +74,12 @@ export function rewriteUnsynced(nodes: NodeStore, out: RecordWriter, header: Hea
 }
 
 /** No record is older than those it links to, so the walk stops wherever it meets a synced one. */
-function walkUnsynced(
-  nodes: NodeStore,
-  header: Header,
-  visitor: Omit<RecordVisitor, 'enter'>,
-): void {
+function* unsyncedRecords(nodes: NodeStore, header: Header): Generator<Reference, void> {
   if (header.clean) return;
-  // Kept revisions share records with each other.
   const seen = new PageSet();
-  const enter = (address: Address): boolean =>
-    address.birth > header.syncedSequence && seen.add(nodes.records.pageOf(address));
-  new RecordWalk(nodes, { ...visitor, enter }).header(header);
+  for (const record of walkCommit(nodes, header)) {
+    if (record.address.birth > header.syncedSequence && seen.add(record.page)) yield record;
+  }
 }
 
 function requireLength({ records: { device } }: NodeStore, header: Header): void {

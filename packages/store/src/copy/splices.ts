@@ -1,14 +1,5 @@
-import {
-  type Address,
-  equalBytes,
-  isChildLevel,
-  type Node,
-  peekChild,
-  sameAddress,
-  type Tree,
-  TreeCursor,
-} from '@treering/core';
-import { linkAt } from '../records/large-values';
+import { equalBytes, sameAddress, type Tree, TreeCursor } from '@treering/core';
+import { Reference, walk } from '../graph/walker';
 import type { NodeStore } from '../records/node-store';
 
 /** Positions in a tree, from the first up to, but without, the second. */
@@ -18,13 +9,6 @@ export type Positions = readonly [from: number, to: number];
 export interface Splice {
   readonly before: Positions;
   readonly after: Positions;
-}
-
-/** A subtree, or one entry's large value. */
-interface Part {
-  readonly address: Address;
-  readonly position: number;
-  readonly count: number;
 }
 
 /** Bounds the search for equal entries at each end of a splice. A leaf or two is what matters. */
@@ -45,9 +29,9 @@ export function* splicesBetween(
   const spliceUpTo = (beforeEnd: number, afterEnd: number): Splice[] =>
     trimmed(older, newer, { before: [beforeAt, beforeEnd], after: [afterAt, afterEnd] });
 
-  for (const [old, { position, count }] of sharedParts(nodes, before, after, sequence)) {
+  for (const [old, { position, entries }] of sharedParts(nodes, before, after, sequence)) {
     yield* spliceUpTo(old.position, position);
-    [beforeAt, afterAt] = [old.position + count, position + count];
+    [beforeAt, afterAt] = [old.position + entries, position + entries];
   }
   yield* spliceUpTo(before.size, after.size);
 }
@@ -58,49 +42,25 @@ function* sharedParts(
   before: Tree,
   after: Tree,
   sequence: number,
-): Generator<[Part, Part], void> {
+): Generator<[Reference, Reference], void> {
   if (before.root === undefined || after.root === undefined) return;
-  let soughtBirth = Infinity;
-  let found: Address | undefined;
-  // No record is older than those it links to, so an older one cannot hold what is sought.
-  const mayHoldSought = (address: Address): boolean =>
-    address !== found && address.birth >= soughtBirth;
-  const oldParts = partsOf(nodes, before.root, 0, mayHoldSought);
-
-  for (const part of partsOf(nodes, after.root, 0, ({ birth }: Address) => birth > sequence)) {
-    if (part.address.birth > sequence) continue;
-    soughtBirth = part.address.birth;
+  const oldParts = walk(Reference.toNode(nodes, before.root));
+  const open = (part: Reference): void => {
+    if (part.role === 'node' && part.address.hasLinks) part.enter();
+  };
+  for (const part of walk(Reference.toNode(nodes, after.root))) {
+    if (part.address.birth > sequence) {
+      open(part);
+      continue;
+    }
     let old = oldParts.next();
-    while (!old.done && !sameAddress(old.value.address, part.address)) old = oldParts.next();
+    for (; !old.done && !sameAddress(old.value.address, part.address); old = oldParts.next()) {
+      // No record is older than those it links to, so an older one cannot hold what is sought.
+      if (old.value.address.birth >= part.address.birth) open(old.value);
+    }
     if (old.done) return;
-    found = old.value.address;
     yield [old.value, part];
   }
-}
-
-/** Each part before those inside it. `enter` is asked once the caller has seen the part. */
-function* partsOf(
-  nodes: NodeStore,
-  { address, total }: Node,
-  position: number,
-  enter: (address: Address) => boolean,
-  parentLevel?: number,
-): Generator<Part, void> {
-  if (address === undefined) throw new Error('only stored trees can be compared');
-  yield { address, position, count: total };
-  if (!address.hasLinks || !enter(address)) return;
-  const node = nodes.read(address);
-  if (parentLevel !== undefined && !isChildLevel(parentLevel, node.level)) {
-    throw nodes.damage(address, `level ${node.level} cannot be under ${parentLevel}`);
-  }
-  for (let index = 0; index < node.count; index++) {
-    if (!node.isLeaf) yield* partsOf(nodes, peekChild(node, index), position, enter, node.level);
-    else if (node.isExternal(index)) {
-      yield { address: linkAt(nodes.records, node, index).address, position, count: 1 };
-    }
-    position += node.isLeaf ? 1 : node.childCount(index);
-  }
-  nodes.cache.recycle(node);
 }
 
 /** The splice without the entries at its ends that are the same in both trees, if any are left. */

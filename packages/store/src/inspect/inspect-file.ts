@@ -1,13 +1,12 @@
 import {
-  type Address,
   FIRST_DIRECTORY_LEVEL,
   invalid,
   renderValue,
   requireKnownOptions,
   TreeringError,
 } from '@treering/core';
-import { RecordWalk } from '../commit/record-walk';
 import { MemoryDevice } from '../devices/memory-device';
+import { type Reference, walkCommit, walkTree } from '../graph/walker';
 import { platform } from '../platform';
 import type { OpenedFile, Secret } from '../platform/platform';
 import { RecordManager } from '../record-manager';
@@ -15,6 +14,7 @@ import { DEFAULT_PAGE_BYTES, firstDataPage, SLOT_OFFSETS } from '../records/geom
 import { FORMAT_VERSION, type Header, type RevisionRoot } from '../records/header';
 import { HeaderSlots, type Slot } from '../records/header-slots';
 import type { NodeStore } from '../records/node-store';
+import type { Root } from '../records/root';
 import { Catalog, type StoredCollection } from '../revisions/catalog';
 import { History } from '../revisions/history';
 import { NO_PEERS } from '../sharing/peers';
@@ -130,25 +130,19 @@ function pagesOf(nodes: NodeStore, header: Header): PageView[] {
     if (page < firstDataPage(header.pageBytes)) return { state: 'header' };
     return { state: taken.isTaken(page) ? 'waiting' : 'free' };
   });
-  let owner: { collection?: string } = {};
-  let commit = 0;
-  const walk = new RecordWalk(nodes, {
-    enter(address: Address): boolean {
-      commit = address.birth;
-      return pages[nodes.records.pageOf(address)]?.state !== 'live';
-    },
-    page(page: number): void {
-      pages[page] = { state: 'live', ...owner, commit };
-    },
-  });
-  for (const [name, collection] of collectionsOf(nodes, header)) {
-    owner = { collection: name };
-    walk.tree(collection.header.root?.address);
+  const note = (records: Iterable<Reference>, owner: { collection?: string }): void => {
+    for (const record of records) {
+      if (pages[record.page]?.state === 'live') continue;
+      const view: PageView = { state: 'live', ...owner, commit: record.address.birth };
+      record.enter((page: number): void => void (pages[page] = { ...view }));
+    }
+  };
+  for (const [collection, stored] of collectionsOf(nodes, header)) {
+    note(walkTree(nodes, stored.header.root), { collection });
   }
-  owner = {};
   // The revision tree itself is live; the revisions that it keeps are not.
-  walk.tree(header.history?.address);
-  walk.header({ ...header, history: undefined });
+  note(walkTree(nodes, header.history), {});
+  note(walkCommit(nodes, { ...header, history: undefined }), {});
   return pages;
 }
 
@@ -166,27 +160,28 @@ function viewCollection([name, { nodes, header }]: [string, StoredCollection]): 
     revision,
     keyCodec: spec.keyCodec || undefined,
     valueCodec: spec.valueCodec || undefined,
-    root: root && viewNode(nodes, root.address, Infinity),
+    root: viewTree(nodes, root),
   };
 }
 
-function viewNode(nodes: NodeStore, address: Address, parentLevel: number): NodeView {
-  const node = nodes.read(address);
-  const { level, isLeaf } = node;
-  if (level >= parentLevel) {
-    throw nodes.damage(address, `level ${level} cannot be under ${parentLevel}`);
+function viewTree(nodes: NodeStore, root: Root | undefined): NodeView | undefined {
+  const path: NodeView[] = [];
+  for (const record of walkTree(nodes, root)) {
+    const node = record.openNode();
+    const { level, isLeaf } = node;
+    const indexes = [...new Array(node.count).keys()].slice(isLeaf ? 0 : 1);
+    path[record.depth] = {
+      kind: isLeaf ? 'leaf' : level < FIRST_DIRECTORY_LEVEL ? 'branch' : 'directory',
+      page: record.page,
+      commit: record.address.birth,
+      level,
+      size: node.total,
+      sizeBytes: node.sizeBytes,
+      keys: indexes.map((index: number): Uint8Array => node.key(index)),
+      children: [],
+    };
+    path[record.depth - 1]?.children.push(path[record.depth]);
+    if (!isLeaf) record.enter();
   }
-  const indexes = [...new Array(node.count).keys()];
-  return {
-    kind: isLeaf ? 'leaf' : level < FIRST_DIRECTORY_LEVEL ? 'branch' : 'directory',
-    page: nodes.records.pageOf(address),
-    commit: node.sequence,
-    level,
-    size: node.total,
-    sizeBytes: node.sizeBytes,
-    keys: indexes.slice(isLeaf ? 0 : 1).map((index: number): Uint8Array => node.key(index)),
-    children: (isLeaf ? [] : indexes).map((index: number): NodeView =>
-      viewNode(nodes, node.childAddress(index) as Address, level),
-    ),
-  };
+  return path[0];
 }

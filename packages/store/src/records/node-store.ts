@@ -10,6 +10,7 @@ import {
   type TreeringError,
 } from '@treering/core';
 import { Cache } from './cache';
+import { RECORD_KIND } from './page-io';
 import type { PageVisitor, RecordReader } from './record-reader';
 import type { Root } from './root';
 
@@ -17,6 +18,8 @@ import type { Root } from './root';
 export class NodeStore implements NodeSource {
   readonly records: RecordReader;
   readonly cache: Cache;
+  /** Whether it has met a node with the envelope of a value, as `restore` wrote them in 0.1.0. */
+  hasMetUnmarked: boolean = false;
 
   constructor(records: RecordReader, cacheBytes: number) {
     this.records = records;
@@ -37,13 +40,10 @@ export class NodeStore implements NodeSource {
     return node;
   }
 
-  /**
-   * A node straight from the device. It is the caller's own, so it stays valid across a trim;
-   * `cache.recycle` takes its memory back when the caller is done.
-   */
+  /** A node straight from the device. It is the caller's own, so it stays valid across a trim. */
   read(address: Address, visit?: PageVisitor): Node {
     const record = this.#readRecord(address, visit);
-    return this.#parse(address, record, this.cache.frames.private(record.length));
+    return this.#parse(address, record, new Node(new Uint8Array(record.length)));
   }
 
   trim(): void {
@@ -71,6 +71,7 @@ export class NodeStore implements NodeSource {
       this.cache.recycle(node);
       throw hasCode(error, 'CORRUPT') ? this.damage(address, error.message) : error;
     }
+    if (this.records.lastKind === RECORD_KIND.other) this.hasMetUnmarked = true;
     node.address = address;
     return node;
   }

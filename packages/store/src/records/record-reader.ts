@@ -41,6 +41,8 @@ export class RecordReader {
   readonly addressBytes: number;
   readonly envelopeBytes: number;
   recordsRead: number = 0;
+  /** What the envelope of the record last read says it is. */
+  lastKind: number = 0;
   /** Set by the writer, if there is one. */
   beforeRead: ((address: Address) => void) | undefined = undefined;
   readonly #overheadBytes: number;
@@ -114,7 +116,7 @@ export class RecordReader {
 
     const joined = this.#joined.reset();
     const isExpected = hasEnvelope(window, address);
-    let seed = startSeed(address.birth, storedKind(window));
+    let seed = startSeed(address.birth, (this.lastKind = storedKind(window)));
     // The size bounds the loop, so a chain that circles ends too.
     for (let index = 0; ; index++) {
       const start = at + (index === 0 ? FIRST_HEADER_BYTES + envelopeBytes : NEXT_BYTES);

@@ -8,7 +8,6 @@ import {
   FIRST_HEADER_BYTES,
   mixIntoSeed,
   NEXT_BYTES,
-  RECORD_KIND,
   type RecordKind,
   SIZE_AT,
   startSeed,
@@ -46,7 +45,7 @@ export class RecordWriter {
     pages: readonly number[],
     birth: number,
     hasLinks: boolean,
-    kind: RecordKind = RECORD_KIND.other,
+    kind: RecordKind,
   ): Address {
     const pageBytes = this.#pageBytes;
     const run = this.#run;

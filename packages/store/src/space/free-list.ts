@@ -1,6 +1,7 @@
 import { type Address, sameAddress } from '@treering/core';
 import { type Extent, extentsOf, firstDataPage } from '../records/geometry';
 import type { Header } from '../records/header';
+import { RECORD_KIND } from '../records/page-io';
 import type { PageVisitor, RecordReader } from '../records/record-reader';
 import type { RecordWriter } from '../records/record-writer';
 import { Allocator } from './allocator';
@@ -119,7 +120,7 @@ export class FreeList {
     const record = { previous: this.chain.at(-1)?.address, taken, freed, replaced: this.replaced };
     const bytes = encodeCommitRecord(record, sequence, this.#records.addressBytes);
     const pages = this.allocator.take(this.#records.pagesFor(bytes.length));
-    const address = out.write(bytes, pages, sequence, true);
+    const address = out.write(bytes, pages, sequence, true, RECORD_KIND.other);
     this.#append({ address, extents: extentsOf(pages) });
     this.pages.checkpoint();
     return address;

@@ -53,7 +53,7 @@ export class ValueWriter<K, V> {
     binding.find(collection, encodedKey);
     transaction.asOneEdit((): void => {
       const { draft } = transaction;
-      const chunks = [...this.#chunks, draft.writeRecord(rest.view(), false)];
+      const chunks = [...this.#chunks, draft.writeChunk(rest.view())];
       const payload = draft.payloadForChunks(chunks, this.#storedBytes);
       binding.storePayload(collection, transaction, encodedKey, payload);
     });
@@ -94,7 +94,7 @@ export class ValueWriter<K, V> {
   #writeChunk(chunk: Uint8Array): void {
     this.#scope.write(this.#binding, (_: StoredCollection, transaction: StoreTransaction): void =>
       transaction.asOneEdit((): void => {
-        this.#chunks.push(transaction.draft.writeRecord(chunk, false));
+        this.#chunks.push(transaction.draft.writeChunk(chunk));
       }),
     );
   }
