@@ -13,7 +13,8 @@ import {
 } from '@treering/store';
 import type { Database } from './api/database';
 import type { OpenOptions } from './api/options';
-import { type Housekeeping, OpenDatabase } from './database';
+import { OpenDatabase } from './database';
+import { warnOfFileOptions, warnOfMistakenPath } from './mistaken-paths';
 import { closeFile, SavedFile } from './saved-file';
 import { Connection } from './scopes/connection';
 import { WHOLE_CATALOG } from './scopes/scope';
@@ -32,6 +33,7 @@ export function open(source?: unknown, options?: OpenOptions): Database {
   if (bytes !== undefined) {
     const settings = settingsOf({ ...options, readOnly: options?.readOnly ?? true, create: false });
     if (bytes.length === 0) throw new TreeringError('NOT_A_DATABASE', 'the image is empty');
+    if (!settings.readOnly) warnOfFileOptions(options, false);
     return openPrivate(new MemoryDevice(bytes), settings);
   }
   const isOptions = options === undefined && isPlainObject(source);
@@ -40,9 +42,11 @@ export function open(source?: unknown, options?: OpenOptions): Database {
       `open() takes a path as a string, the bytes of a file, or nothing; not ${renderValue(source)}`,
     );
   }
-  const settings = settingsOf(isOptions ? source : options);
+  const given = isOptions ? source : options;
+  const settings = settingsOf(given);
   if (!settings.create)
     throw invalid('without a path, open() can only create a database in memory');
+  warnOfFileOptions(given, source === undefined);
   return openPrivate(new MemoryDevice(), settings);
 }
 
@@ -55,15 +59,19 @@ export function openOn(file: OpenedFile, options?: OpenOptions): Database {
 function openPath(path: string, given: Settings): Database {
   if (path === '')
     throw invalid('the path is empty; for a database in memory, call open() without one');
+  warnOfMistakenPath(path);
   const realPath = platform.resolvePath(path);
   const settings = { ...given, path: realPath };
   if (settings.inMemory)
     return settings.readOnly ? openCopy(path, settings) : openSaved(realPath, settings);
-  const housekeeping = removal(realPath, settings);
   const file = platform.openFile(path, settings);
   const permissions = (): Permissions | undefined => file.device.status?.();
   const connection = connect(file, sharedAccess(settings), { ...settings, permissions });
-  return new OpenDatabase(connection, housekeeping);
+  const remove = (): void =>
+    connection.manager.writer?.discardFile((): void => {
+      if (platform.isAt(realPath, file.device)) platform.removeFile(realPath);
+    });
+  return new OpenDatabase(connection, settings.deleteOnClose ? { remove } : {});
 }
 
 function openSaved(path: string, settings: Settings): Database {
@@ -73,7 +81,7 @@ function openSaved(path: string, settings: Settings): Database {
     const memory = { device: file.load(), peers: NO_PEERS };
     const connection = connect(memory, 'write', { ...settings, permissions }, file);
     return new OpenDatabase(connection, {
-      ...removal(path, settings),
+      remove: settings.deleteOnClose ? (): void => file.remove() : undefined,
       save: settings.deleteOnClose ? undefined : (): void => file.save(connection.manager),
       afterClose: (): void => file.close(),
     });
@@ -130,10 +138,6 @@ export function connect(
 
 function sharedAccess({ readOnly, takesTurns }: Settings): Access {
   return readOnly ? 'read' : takesTurns ? 'turns' : 'write';
-}
-
-function removal(path: string, { deleteOnClose }: Settings): Housekeeping {
-  return deleteOnClose ? { remove: (): void => platform.removeFile(path) } : {};
 }
 
 function bytesOf(source: unknown): Uint8Array | undefined {

@@ -44,12 +44,8 @@ export class SavedFile {
     if (isWhole) this.#savedSequence = manager.latest().sequence;
   }
 
-  /** Those of the last file that held the data. An empty one may only stand in for a lost one. */
   permissions(): Permissions | undefined {
-    const status = this.#file?.device.status?.();
-    if (status !== undefined && (status.size > 0 || this.#savedSequence === undefined)) {
-      this.#permissions = status;
-    }
+    this.#notePermissions();
     return this.#permissions;
   }
 
@@ -57,16 +53,26 @@ export class SavedFile {
     const { sequence } = manager.latest();
     if (sequence === this.#savedSequence) return;
     const permissions = this.permissions();
-    this.#lock(this.#settings.lockTimeoutMs);
+    this.#reclaimPath();
     const staged = platform.stageFile(this.#path, permissions);
     try {
       writeImage(manager, staged.device);
       staged.device.sync();
+      // Writing may have taken long.
+      this.#reclaimPath();
       this.#replaceWith(staged);
     } finally {
       staged.discard();
     }
     this.#savedSequence = sequence;
+    this.#notePermissions();
+  }
+
+  /** Leaves alone whatever has taken the file's place. */
+  remove(): void {
+    const device = this.#file?.device;
+    if (device !== undefined && platform.isAt(this.#path, device) && this.#isOwn(headersOf(device)))
+      platform.removeFile(this.#path);
   }
 
   close(): void {
@@ -77,6 +83,19 @@ export class SavedFile {
 
   get #isLoaded(): boolean {
     return this.#ownHeaders.length > 0;
+  }
+
+  /** Those of the last file that held the data, and not of one that has taken its place. */
+  #notePermissions(): void {
+    const device = this.#file?.device;
+    if (device !== undefined && device.size() > 0 && this.#isOwn(headersOf(device)))
+      this.#permissions = device.status?.();
+  }
+
+  /** Locks the file that is at the path now, and throws if saving would destroy other data. */
+  #reclaimPath(): void {
+    if (this.#file !== undefined && !platform.isAt(this.#path, this.#file.device)) this.close();
+    this.#requireNoOtherWrites(this.#lock(this.#settings.lockTimeoutMs).device);
   }
 
   /** A lock stays with the old file, so the new one is unguarded for a moment. */
@@ -116,15 +135,19 @@ export class SavedFile {
 
   #requireNoOtherWrites(device: Device): void {
     const found = headersOf(device);
-    const isOwn = this.#ownHeaders.some((own: Uint8Array): boolean => equalBytes(own, found));
-    if (!isOwn && this.#isLoaded && device.size() > 0) {
+    if (!this.#isOwn(found) && this.#isLoaded && device.size() > 0) {
       throw new TreeringError(
         'LOCKED',
-        `another handle has written to ${device.name} since the last save, and saving would undo ` +
-          'that. Move the file away and try again, or keep this data with db.backup(otherPath)',
+        `another handle or program has written to ${device.name} since the last save, and saving ` +
+          'would undo that. Move the file away and try again, or keep this data with ' +
+          'db.backup(otherPath)',
       );
     }
     this.#ownHeaders = [found];
+  }
+
+  #isOwn(found: Uint8Array): boolean {
+    return this.#ownHeaders.some((own: Uint8Array): boolean => equalBytes(own, found));
   }
 }
 

@@ -91,7 +91,8 @@ export class RecordManager {
 
     const publish = (committed: Header): void => this.#adopt(committed);
     const takesTurns = access === 'turns';
-    this.writer = new Writer({ device, nodes, peers, pins, takesTurns, lockTimeoutMs, publish });
+    const context = { device, nodes, peers, pins, takesTurns, lockTimeoutMs, publish };
+    this.writer = new Writer(context, header);
     // A cleanly closed file is left untouched until the first write.
     // A first header is clean from the start, though its creator may not have got to sync it.
     const isClean = slots.sound().every((slot: Slot): boolean => slot.header.clean);

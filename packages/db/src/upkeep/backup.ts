@@ -14,6 +14,7 @@ import {
 } from '@treering/store';
 import type { BackupOptions, BackupResult } from '../api/copying';
 import { pinRevision } from '../history/revisions';
+import { warnOfMistakenPath } from '../mistaken-paths';
 import { closeFile } from '../saved-file';
 import type { Connection } from '../scopes/connection';
 import { pageBytesOf, secretOf } from '../settings';
@@ -38,6 +39,7 @@ export async function backUp(
   const { records } = connection.manager.nodes;
   const pageBytes = pageBytesOf(options.pageBytes) ?? records.pageBytes;
   const cipher = cipherFor(options, records.cipher);
+  warnOfMistakenPath(relativePath);
   const path = platform.resolvePath(relativePath);
   if (path === connection.manager.path) {
     throw invalid(`${relativePath} is the database itself; to shrink it in place, use compact()`);

@@ -1,5 +1,7 @@
 import { TreeringError } from '@treering/core';
 import type { Device, FileStatus } from '../devices/device';
+import type { HeaderSlots } from '../records/header-slots';
+import { FileGuard } from './file-guard';
 
 /**
  * Refuses all writing after one write or sync has failed. What the disk holds is then unknown, and
@@ -8,15 +10,22 @@ import type { Device, FileStatus } from '../devices/device';
 export class FailStopDevice implements Device {
   readonly name: string;
   readonly #device: Device;
+  #changes: Pick<Device, 'write' | 'truncate'>;
   #failure: { cause: unknown } | undefined = undefined;
 
   constructor(device: Device) {
     this.#device = device;
+    this.#changes = device;
     this.name = device.name;
   }
 
   get hasFailed(): boolean {
     return this.#failure !== undefined;
+  }
+
+  /** From now on, every change passes through the guard that this returns. */
+  watchFile(slots: HeaderSlots, isOurTurn: boolean): FileGuard {
+    return (this.#changes = new FileGuard(this.#device, slots, isOurTurn));
   }
 
   requireHealthy(): void {
@@ -30,7 +39,7 @@ export class FailStopDevice implements Device {
   }
 
   write(source: Uint8Array, offset: number): void {
-    this.#guard((): void => this.#device.write(source, offset));
+    this.#guard((): void => this.#changes.write(source, offset));
   }
 
   sync(): void {
@@ -58,7 +67,7 @@ export class FailStopDevice implements Device {
   }
 
   truncate(sizeBytes: number): void {
-    this.#guard((): void => this.#device.truncate(sizeBytes));
+    this.#guard((): void => this.#changes.truncate(sizeBytes));
   }
 
   close(): void {

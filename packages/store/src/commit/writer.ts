@@ -9,6 +9,7 @@ import { FreeList } from '../space/free-list';
 import { Bookkeeping } from './bookkeeping';
 import { DurableHeaders } from './durable-headers';
 import type { FailStopDevice } from './fail-stop-device';
+import type { FileGuard } from './file-guard';
 import { chooseHeader, type Recovery, type Verdict } from './recovery';
 import { StoreTransaction } from './store-transaction';
 
@@ -42,20 +43,25 @@ export class Writer {
   readonly #context: WriterContext;
   readonly #slots: HeaderSlots;
   readonly #out: RecordWriter;
+  readonly #guard: FileGuard;
+  readonly #headerAtOpen: Header;
   /** Absent until this handle has taken over the file, and again once another has written to it. */
   #headers: DurableHeaders | undefined = undefined;
   #bookkeeping: Bookkeeping | undefined = undefined;
   #transaction: StoreTransaction | undefined = undefined;
   #syncsInFlight: number = 0;
   #hasLock: boolean;
+  #isDiscarded: boolean = false;
 
   /** A writer that does not take turns must hold the lock already. */
-  constructor(context: WriterContext) {
+  constructor(context: WriterContext, headerAtOpen: Header) {
     const { records } = context.nodes;
     this.#context = context;
     this.#slots = new HeaderSlots(context.device, records.cipher);
     this.#out = new RecordWriter(records);
     this.#hasLock = !context.takesTurns;
+    this.#headerAtOpen = headerAtOpen;
+    this.#guard = context.device.watchFile(this.#slots, this.#hasLock);
   }
 
   get transaction(): StoreTransaction | undefined {
@@ -131,12 +137,16 @@ export class Writer {
       this.#context.device.requireHealthy();
       // Which slot is safe to write is not known while a sync is in flight, so overtake it.
       if (this.#syncsInFlight > 0) headers.sync();
-      const header = bookkeeping.store(transaction, headers.synced.sequence);
-      // Nothing leads to what was written, and the next transaction reads the free list afresh.
-      if (header.endPage > transaction.endLimitPage) return false;
-      // One sync covers records and header alike: if the header lands alone, recovery rejects it.
-      headers.write(header);
-      if (mode === 'now') headers.sync();
+      const header = this.#guard.checkOnceFor((): Header | undefined => {
+        const stored = bookkeeping.store(transaction, headers.synced.sequence);
+        // Nothing leads to what was written, and the next transaction reads the free list afresh.
+        if (stored.endPage > transaction.endLimitPage) return undefined;
+        // One sync covers records and header alike: if the header lands alone, recovery rejects it.
+        headers.write(stored);
+        return stored;
+      });
+      if (header === undefined) return false;
+      if (mode === 'now') this.#syncAndCheck(headers);
       this.#bookkeeping = new Bookkeeping(bookkeeping.context, header);
       this.#context.publish(header);
       return true;
@@ -158,9 +168,9 @@ export class Writer {
 
   /** Makes every commit of this handle durable. */
   sync(): void {
-    if (this.#headers === undefined || this.#headers.isSynced) return;
+    if (this.#headers === undefined || this.#headers.isSynced) return this.#guard.check();
     try {
-      this.#takeTurn().sync();
+      this.#syncAndCheck(this.#takeTurn());
     } finally {
       this.#endTurn();
     }
@@ -171,6 +181,8 @@ export class Writer {
     this.#syncsInFlight++;
     try {
       await this.#headers?.syncAsync();
+      // Unless the handle was closed meanwhile, which checked.
+      if (this.#headers !== undefined) this.#guard.check();
     } finally {
       this.#syncsInFlight--;
       this.#endTurn();
@@ -186,6 +198,12 @@ export class Writer {
     }
   }
 
+  /** Calls `remove` unless the file now holds something else. Closing then misses no commit. */
+  discardFile(remove: () => void): void {
+    this.#isDiscarded = true;
+    if (this.#holdsOurDatabase()) remove();
+  }
+
   close(): void {
     this.rollback();
     const headers = this.#headers;
@@ -197,6 +215,10 @@ export class Writer {
       if (this.tryLock(0)) this.markClean();
       // Another writer has its turn and marks the file later; our commits only have to be durable.
       else if (!headers.isSynced) device.sync();
+    } catch (error) {
+      // A lost file is left as it is. That breaks a promise only if commits were still to be synced.
+      const owesNothing = headers?.isSynced || this.#isDiscarded;
+      if (!owesNothing || !this.#guard.isLost()) throw error;
     } finally {
       this.#headers = undefined;
       this.#hasLock = false;
@@ -205,17 +227,32 @@ export class Writer {
 
   /** Takes the lock, and the file too if anyone else has written to it since our last turn. */
   #takeTurn(): DurableHeaders {
-    const { device, nodes, takesTurns, lockTimeoutMs } = this.#context;
+    const { device, nodes, lockTimeoutMs } = this.#context;
     if (!this.tryLock(lockTimeoutMs)) throw lockedError(device.name);
-    if (this.#headers !== undefined && !takesTurns) return this.#headers;
-    if (this.#slots.refresh()) this.#headers = undefined;
+    const known = this.#headers?.latest ?? this.#headerAtOpen;
+    if (this.#guard.beginTurn(known)) this.#headers = undefined;
     return this.#headers ?? this.takeOver(chooseHeader(nodes, this.#slots.requireSound()));
+  }
+
+  /** A sync takes long enough for the file to go meanwhile. */
+  #syncAndCheck(headers: DurableHeaders): void {
+    headers.sync();
+    this.#guard.check();
+  }
+
+  #holdsOurDatabase(): boolean {
+    if (!this.#context.device.hasFailed) return !this.#guard.isLost();
+    // A failed write leaves the length and one slot unknown, but never touches the synced slot.
+    const synced = this.#headers?.synced ?? this.#headerAtOpen;
+    this.#slots.refresh();
+    return this.#slots.sound().some(({ header }): boolean => isSameCommit(header, synced));
   }
 
   #endTurn(): void {
     const isBusy = this.#transaction !== undefined || this.#syncsInFlight > 0;
     if (!this.#context.takesTurns || !this.#hasLock || isBusy) return;
     this.#hasLock = false;
+    this.#guard.endTurn();
     this.#context.peers.unlockWriter();
   }
 

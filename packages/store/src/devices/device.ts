@@ -7,6 +7,8 @@ export interface Permissions {
 
 /** What the system says of an open file, whatever has become of its name. */
 export interface FileStatus extends Permissions {
+  readonly dev: number;
+  readonly ino: number;
   readonly size: number;
   /** How many names it has. */
   readonly nlink: number;

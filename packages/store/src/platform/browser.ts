@@ -76,6 +76,7 @@ export const platform: Platform = {
   resolvePath: noFiles,
   openFile: noFiles,
   stageFile: noFiles,
+  isAt: noFiles,
   removeFile: noFiles,
   scratchDevice: (): Device => new MemoryDevice(),
 };

@@ -4,7 +4,7 @@ import { crc32, randomBytes, sleep } from '../devices/system';
 import { createCipher } from './cipher';
 import { inflateExactly } from './inflate-exactly';
 import { openFile, removeFile } from './open-file';
-import { locate } from './paths';
+import { isAt, locate } from './paths';
 import type { AsyncContext, Platform } from './platform';
 import { scratchDevice, stageFile } from './temporary-files';
 
@@ -43,6 +43,7 @@ export const platform: Platform = {
   resolvePath: (path: string): string => locate(path).realPath,
   openFile,
   stageFile,
+  isAt,
   removeFile,
   scratchDevice,
 };

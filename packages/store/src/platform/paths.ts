@@ -2,10 +2,12 @@ import { closeSync, fsyncSync, openSync, readlinkSync, realpathSync, statSync } 
 import type { Stats } from 'node:fs';
 import { basename, dirname, isAbsolute, join, sep } from 'node:path';
 import { invalid, TreeringError } from '@treering/core';
+import type { Device } from '../devices/device';
 import { ioError, systemCode } from '../devices/io-error';
 import { IS_WINDOWS } from '../devices/system';
 
 const MAX_LINKS = 40;
+const NO_SUCH_PATH: readonly string[] = ['ENOENT', 'ENOTDIR'];
 /** A folder that may not be opened, or a file system that has no sync for folders. */
 const FOLDER_CANNOT_SYNC: readonly string[] = ['EACCES', 'EPERM', 'EINVAL', 'ENOTSUP', 'EBADF'];
 
@@ -30,9 +32,20 @@ export function locate(path: string): Target {
     return { realPath: resolveLinks(path), stats };
   } catch (error) {
     if (error instanceof TreeringError) throw error;
-    if (!['ENOENT', 'ENOTDIR'].includes(systemCode(error))) throw ioError(`open ${path}`, error);
+    if (!NO_SUCH_PATH.includes(systemCode(error))) throw ioError(`open ${path}`, error);
     const message = `the folder of ${path} does not exist; create it first`;
     throw new TreeringError('NOT_FOUND', message, { cause: error });
+  }
+}
+
+export function isAt(path: string, device: Device): boolean {
+  const open = device.status?.();
+  try {
+    const { dev, ino } = statSync(path);
+    return dev === open?.dev && ino === open.ino;
+  } catch (error) {
+    if (NO_SUCH_PATH.includes(systemCode(error))) return false;
+    throw ioError(`examine ${path}`, error);
   }
 }
 

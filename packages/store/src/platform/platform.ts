@@ -65,6 +65,8 @@ export interface Platform {
    * never open to more users than the file that it replaces, or the `source` that it is a copy of.
    */
   stageFile(path: string, source?: Permissions): StagedFile;
+  /** Whether `path` still leads to the file that `device` has open. */
+  isAt(path: string, device: Device): boolean;
   /** Removes a database file, which may be open, and its folder of pins. */
   removeFile(path: string): void;
   /** Working space that vanishes when closed or when the process dies; near `path` if given. */
