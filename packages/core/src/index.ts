@@ -1,24 +1,119 @@
-export * from './arguments';
-export * from './bytes/byte-reader';
-export * from './bytes/byte-writer';
-export * from './bytes/bytes';
-export * from './codecs';
-export * from './errors';
-export * from './limits';
-export * from './bytes/memory';
-export * from './range';
-export * from './tree/address';
-export * from './tree/builder';
-export * from './tree/cursor';
-export * from './tree/diff';
-export * from './tree/draft';
-export * from './tree/editor';
-export * from './tree/entry';
-export * from './tree/in-place';
-export * from './tree/layout';
-export * from './tree/node';
-export * from './tree/pack';
-export * from './tree/parse-node';
-export * from './tree/rewriter';
-export * from './tree/tree';
-export * from './tree/walk';
+// What the other workspaces use, lowest folder first. What ships is in public.ts.
+export { corrupt, type ErrorCode, hasCode, invalid, tooLarge, TreeringError } from './errors';
+export { MAX_KEY_BYTES, MAX_VALUE_BYTES } from './limits';
+export { ByteReader } from './bytes/byte-reader';
+export { type ByteSpan, ByteWriter, spanOf } from './bytes/byte-writer';
+export {
+  afterPrefix,
+  compareBytes,
+  copyBytes,
+  copyOf,
+  equalBytes,
+  type Memory,
+  NO_BYTES,
+  readUint16,
+  readUint32,
+  readUint48,
+  writeUint16,
+  writeUint32,
+  writeUint48,
+} from './bytes/bytes';
+export {
+  builtInCodec,
+  type Codec,
+  codecs,
+  type Coder,
+  coderFor,
+  compareKeys,
+  decodeLossy,
+  encodeUtf8,
+  isBytes,
+  type Key,
+  printable,
+  readAscii,
+  readUtf8,
+  renderValue,
+  type ShapeHolder,
+  tryWriteUtf8,
+} from './codecs';
+export {
+  isPromiseLike,
+  optionalBoolean,
+  optionalChoice,
+  optionalCount,
+  requireFunction,
+  requireIndex,
+  requireKnownOptions,
+} from './arguments';
+export {
+  addToChildCount,
+  type BulkDraft,
+  copyNode,
+  type Draft,
+  linkChild,
+  ownNode,
+  type Payload,
+  removeEntries,
+  sealNode,
+  setChildAddress,
+  tryInsert,
+  trySetPayload,
+} from './node/draft';
+export {
+  type Address,
+  ADDRESS_BYTES,
+  entryBytes,
+  FIRST_DIRECTORY_LEVEL,
+  headOf,
+  markerBytes,
+  MAX_NODE_BYTES,
+  MAX_RUN_PAGES,
+  MAX_TREE_KEY_BYTES,
+  PREFIX_AT,
+  readAddress,
+  readHead,
+  sameAddress,
+  writeAddress,
+  writeMarker,
+} from './node/layout';
+export { isChildLevel, type KeyOrder, Node, parseNode, peekChild } from './node/node';
+export { CopiedEntry, entriesOf, Entry } from './node/pack';
+export { B_TREE, type BulkWriter, type TreeAlgorithm, type TreeWriter } from './btree/algorithm';
+export { type Builder, type Rewriter, TreeBuilder } from './btree/bulk';
+export { type Difference, diffTrees, type LeafEntry, samePayload } from './btree/diff';
+export { ASCENDING_STREAK, Editor } from './btree/editor';
+export {
+  FEWEST_RUN_PAGES,
+  isShared,
+  isWorthwhile,
+  pathTo,
+  type PositionPath,
+  type RepackContext,
+} from './btree/repack';
+export {
+  type Bound,
+  type KeyRange,
+  type NodeSource,
+  positionsOf,
+  RangeWalk,
+  Tree,
+  TreeCursor,
+  UNKNOWN_ORDER,
+  WHOLE_RANGE,
+} from './btree/tree';
+export { encodeRange, type Range, RANGE_NAMES, requireDefinedBounds, requireKey } from './range';
+export { BucketLimits, BucketPacker } from './htree/buckets';
+export {
+  buildDirectory,
+  HASH_BYTES,
+  insertRun,
+  isDirectory,
+  LAST_DEPTH,
+  levelAtDepth,
+  ownSlot,
+  removeRun,
+  type Run,
+  runBytes,
+  runIndex,
+  runStart,
+} from './htree/directory';

@@ -3,7 +3,7 @@ import { ByteWriter, spanOf } from './bytes/byte-writer';
 import { afterPrefix } from './bytes/bytes';
 import type { Coder } from './codecs';
 import { invalid } from './errors';
-import { type Bound, type KeyRange, WHOLE_RANGE } from './tree/walk';
+import { type Bound, type KeyRange, WHOLE_RANGE } from './btree/tree';
 
 /** A part of a sorted collection. A key must satisfy all the bounds given. */
 export interface Range<K> {

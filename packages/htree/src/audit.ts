@@ -1,7 +1,14 @@
-import { ByteWriter, type Node, readUint32 } from '@treering/core';
-import { isDirectory, LAST_DEPTH, levelAtDepth, runStart } from './directory';
-import { hashBetween } from './murmur';
-import { HASH_BYTES } from './stored-key';
+import {
+  ByteWriter,
+  HASH_BYTES,
+  isDirectory,
+  LAST_DEPTH,
+  levelAtDepth,
+  type Node,
+  readUint32,
+  runStart,
+} from '@treering/core';
+import { hashBetween } from './hash';
 
 /** What is fixed when an H-tree is created. */
 export interface HashSettings {

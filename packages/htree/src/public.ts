@@ -1,1 +1,1 @@
-export { murmurHash3 } from './murmur';
+export { murmurHash3 } from './hash';

@@ -1,5 +1,5 @@
-import { copyOf, readUint16, readUint32, readUint48 } from './bytes';
 import { corrupt } from '../errors';
+import { copyOf, readUint16, readUint32, readUint48 } from './bytes';
 
 const MAX_VARINT_BYTES = 7;
 

@@ -1,5 +1,4 @@
-import { copyBytes, copyOf, writeUint16, writeUint32, writeUint48 } from './bytes';
-import type { Memory } from './memory';
+import { copyBytes, copyOf, type Memory, writeUint16, writeUint32, writeUint48 } from './bytes';
 
 /** The first `length` bytes of `bytes`. Hot paths pass these, as making a view costs an allocation. */
 export interface ByteSpan extends Memory {

@@ -1,9 +1,7 @@
+import { Editor } from '../btree/editor';
+import { positionsOf, Tree, TreeCursor } from '../btree/tree';
 import { TreeringError } from '../errors';
 import { type Range, requireDefinedBounds } from '../range';
-import { TreeCursor } from '../tree/cursor';
-import { Editor } from '../tree/editor';
-import { Tree } from '../tree/tree';
-import { positionsOf } from '../tree/walk';
 import type { Format } from './format';
 import { MemoryDraft } from './memory-draft';
 

@@ -1,6 +1,7 @@
-import { inspect } from 'node:util';
 import fc from 'fast-check';
-import { BTree, codecs } from '../public';
+import { inspect } from 'node:util';
+import { codecs } from '../codecs';
+import { BTree } from './btree';
 
 const key = fc.integer({ min: 0, max: 300 });
 // Some values are larger than a node.

@@ -1,11 +1,9 @@
 import { isPromiseLike, requireFunction, requireIndex } from '../arguments';
+import { positionsOf, RangeWalk, Tree, TreeCursor } from '../btree/tree';
 import { type Key, renderValue } from '../codecs';
 import { invalid, TreeringError } from '../errors';
+import type { Node } from '../node/node';
 import { type Range, requireKey } from '../range';
-import { TreeCursor } from '../tree/cursor';
-import type { Node } from '../tree/node';
-import { Tree } from '../tree/tree';
-import { positionsOf, RangeWalk } from '../tree/walk';
 import { Batch, type BTreeBatch } from './batch';
 import { type BTreeChange, changesBetween } from './changes';
 import { type BTreeCursor, PositionCursor } from './cursor';

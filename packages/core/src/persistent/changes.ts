@@ -1,6 +1,6 @@
+import { diffTrees, type LeafEntry } from '../btree/diff';
+import type { Tree } from '../btree/tree';
 import { equalBytes } from '../bytes/bytes';
-import { diffTrees, type LeafEntry } from '../tree/diff';
-import type { Tree } from '../tree/tree';
 import type { Format } from './format';
 import { valueBytesAt } from './memory-draft';
 

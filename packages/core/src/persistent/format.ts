@@ -1,13 +1,13 @@
-import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits';
 import { requireKnownOptions } from '../arguments';
+import type { KeyRange } from '../btree/tree';
 import { ByteWriter } from '../bytes/byte-writer';
-import { type Codec, type Coder, coderFor, codecs, renderValue } from '../codecs';
+import { type Codec, codecs, type Coder, coderFor, renderValue } from '../codecs';
 import { undefinedValue } from '../codecs/built-in';
 import { invalid, tooLarge } from '../errors';
+import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits';
+import { MAX_NODE_BYTES } from '../node/layout';
+import type { KeyOrder, Node } from '../node/node';
 import { encodeRange, type Range } from '../range';
-import { MAX_NODE_BYTES } from '../tree/layout';
-import type { KeyOrder, Node } from '../tree/node';
-import type { KeyRange } from '../tree/walk';
 
 const MIN_NODE_BYTES = 64;
 /** Smaller than a page of a file, since every edit copies one node of each level. */

@@ -1,9 +1,9 @@
+import type { NodeSource } from '../btree/tree';
 import { type ByteSpan, ByteWriter } from '../bytes/byte-writer';
 import { copyOf, readUint48 } from '../bytes/bytes';
-import { ADDRESS_BYTES } from '../tree/address';
-import type { Draft, NodeSource } from '../tree/draft';
-import type { Payload } from '../tree/entry';
-import { Node } from '../tree/node';
+import type { Draft, Payload } from '../node/draft';
+import { ADDRESS_BYTES } from '../node/layout';
+import { Node } from '../node/node';
 
 /** A value over this share of a node stays outside it, so that copying the node is cheap. */
 const INLINE_SHARE = 1 / 4;

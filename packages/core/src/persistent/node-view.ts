@@ -1,5 +1,4 @@
-import type { Node } from '../tree/node';
-import { peekChild } from '../tree/tree';
+import { type Node, peekChild } from '../node/node';
 import type { Format } from './format';
 
 /** A read-only look at a node. Revisions that share the node give the same object. */

@@ -6,8 +6,8 @@ import {
   coderFor,
   codecs,
   corrupt,
+  HASH_BYTES,
 } from '@treering/core';
-import { HASH_BYTES } from '@treering/htree';
 import type { CollectionHeader } from '@treering/store';
 import { inflateStored, STORED_PLAIN } from '../collections/compression';
 import { isHashed } from '../collections/kinds';

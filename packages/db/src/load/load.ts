@@ -3,9 +3,9 @@ import type { RecordManager, StoredCollection, StoreTransaction } from '@treerin
 import type { TaskOptions } from '../api/collection';
 import { isAsyncIterable } from '../arguments';
 import type { Binding } from '../collections/binding';
+import { algorithmOf } from '../collections/kinds';
 import type { Scope } from '../scopes/scope';
 import { Task } from '../task';
-import { rewriterFor } from './rewriters';
 import { ScratchFile } from './scratch-file';
 import { Sorter } from './sorter';
 
@@ -127,7 +127,7 @@ class Load<K, V> {
     // The caller may swallow an error and commit the rest of its transaction.
     transaction.beginSavepoint();
     try {
-      const rewriter = rewriterFor(collection, transaction);
+      const rewriter = algorithmOf(collection.spec).rewriter(transaction, collection.tree);
       while (sorter.next()) {
         rewriter.put(sorter.key, transaction.draft.payloadFor(sorter.value));
         if (!this.#endsStride(sorter.value.length)) continue;

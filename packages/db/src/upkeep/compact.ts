@@ -1,18 +1,20 @@
+import type { RepackContext } from '@treering/core';
 import {
   Budget,
   lockedError,
   type MoveRules,
   moveTree,
+  type PageDraft,
   type RecordManager,
   type StoredCollection,
   type Tag,
 } from '@treering/store';
 import type { CompactOptions, CompactResult } from '../api/copying';
+import { algorithmOf } from '../collections/kinds';
 import type { Connection } from '../scopes/connection';
 import { Task } from '../task';
 import { advance, Pass, type Place, rest } from './compaction-pass';
 import { CompactionStep, type Reader, readersOf } from './compaction-step';
-import { repack, type RepackContext } from './repack';
 
 /** What one step writes at most, and how many times that it may read. Writers wait for a step. */
 const STEP_BYTES = 2 * 1024 * 1024;
@@ -243,8 +245,17 @@ class Compaction {
   }
 }
 
+interface StepContext extends RepackContext {
+  readonly draft: PageDraft;
+  readonly budget: Budget;
+}
+
+function repack({ tree, spec }: StoredCollection, position: number, context: StepContext): number {
+  return algorithmOf(spec).repack(tree, position, context);
+}
+
 /** Writes the nodes that have the envelope of a value again, as nodes. */
-function mend({ tree }: StoredCollection, position: number, context: RepackContext): number {
+function mend({ tree }: StoredCollection, position: number, context: StepContext): number {
   const { draft, sharedUpTo, budget } = context;
   const rules = { fromPage: Infinity, sharedUpTo, settledAfter: 0, mends: true };
   return moveTree(tree, position, draft, rules, budget);

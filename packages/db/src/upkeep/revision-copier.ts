@@ -30,7 +30,7 @@ import {
   type StoreTransaction,
   type ValueLink,
 } from '@treering/store';
-import { rewriterFor } from '../load/rewriters';
+import { algorithmOf } from '../collections/kinds';
 import { matchAncestors } from './ancestors';
 
 /** The copy offers a pause after so many entries, and after each chunk of a large value. */
@@ -106,7 +106,7 @@ export class RevisionCopier {
     const copy = new StoredCollection(this.#replica.nodes, header);
     // Open only meanwhile, as the commit would give it a header with another revision number.
     catalog.opened.set(name, copy);
-    const rewriter = rewriterFor(copy, transaction);
+    const rewriter = algorithmOf(copy.spec).rewriter(transaction, copy.tree);
     const cursor = new TreeCursor(source.tree);
     const oldTree = ancestor?.source.tree ?? this.#nodes.tree(undefined);
     let passed = 0;

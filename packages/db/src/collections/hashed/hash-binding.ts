@@ -1,20 +1,13 @@
 import {
   type ByteSpan,
+  HASH_BYTES,
   invalid,
   type Node,
   type Payload,
   readUint32,
-  renderValue,
   requireKnownOptions,
 } from '@treering/core';
-import {
-  beginKey,
-  findHashed,
-  HASH_BYTES,
-  HashEditor,
-  requireSeed,
-  sealKey,
-} from '@treering/htree';
+import { beginKey, HashAlgorithm, requireHashOptions, sealKey } from '@treering/htree';
 import {
   type CollectionSpec,
   platform,
@@ -27,8 +20,6 @@ import { Binding } from '../binding';
 import { type Declaration, declare, type KindRules } from '../declare';
 
 export const HASH_OPTION_NAMES: readonly string[] = ['bucketEntries', 'hashSeed'];
-/** A node counts its entries in 16 bits. */
-const MAX_BUCKET_ENTRIES = 0xffff;
 
 /** `declare` for the kinds that are H-trees. */
 export function declareHashed<K, V>(
@@ -38,15 +29,8 @@ export function declareHashed<K, V>(
   options: HashMapOptions<K, V> = {},
 ): Declaration<K, V> {
   requireKnownOptions(options, rules.optionNames, `the options of a ${rules.kind}`);
-  const { key, hashSeed, bucketEntries } = options;
-  if (hashSeed !== undefined) requireSeed(hashSeed, 'hashSeed');
-  if (bucketEntries !== undefined) requireBucketEntries(bucketEntries);
-  if (key?.compare !== undefined) {
-    throw invalid(
-      `a ${rules.kind} tells keys apart by their bytes, so it cannot honour the compare of the ` +
-        `codec ${renderValue(key.id)}; use a codec without one, or a sorted collection`,
-    );
-  }
+  requireHashOptions(options, `a ${rules.kind}`);
+  const { hashSeed, bucketEntries } = options;
   return declare(scope, rules, name, options, (stored: CollectionSpec | undefined) => ({
     hashSeed: hashSeed ?? stored?.hashSeed ?? readUint32(platform.randomBytes(HASH_BYTES), 0),
     capacity: bucketEntries ?? stored?.capacity ?? 0,
@@ -67,25 +51,25 @@ export class HashBinding<K, V> extends Binding<K, V> {
     return this.decode(this.keyCoder, bytes, HASH_BYTES, length);
   }
 
-  override find({ tree }: StoredCollection, key: ByteSpan): Node | undefined {
-    return findHashed(tree, key);
+  override find({ tree, spec }: StoredCollection, key: ByteSpan): Node | undefined {
+    return new HashAlgorithm(spec.capacity).find(tree, key);
   }
 
   override storePayload(
     { tree, spec }: StoredCollection,
-    { draft }: StoreTransaction,
+    transaction: StoreTransaction,
     key: ByteSpan,
     payload: Payload,
   ): boolean {
-    return new HashEditor(draft, spec.capacity).put(tree, key, payload);
+    return new HashAlgorithm(spec.capacity).put(transaction, tree, key, payload);
   }
 
   override erase(
     { tree, spec }: StoredCollection,
-    { draft }: StoreTransaction,
+    transaction: StoreTransaction,
     key: ByteSpan,
   ): boolean {
-    return new HashEditor(draft, spec.capacity).remove(tree, key);
+    return new HashAlgorithm(spec.capacity).remove(transaction, tree, key);
   }
 }
 
@@ -93,11 +77,4 @@ export class HashBinding<K, V> extends Binding<K, V> {
 export function refuseRange(range: undefined): void {
   if (range === undefined) return;
   throw invalid('a hashed collection has no order, so it takes no range; use a tree or a treeSet');
-}
-
-function requireBucketEntries(count: number): void {
-  if (Number.isInteger(count) && count >= 1 && count <= MAX_BUCKET_ENTRIES) return;
-  throw invalid(
-    `bucketEntries must be a whole number from 1 to ${MAX_BUCKET_ENTRIES}, not ${renderValue(count)}`,
-  );
 }

@@ -1,5 +1,6 @@
 // The H-tree in a real file, under keys whose hashes are chosen to force each of its shapes.
-import { auditHashNode, isDirectory, murmurHash3 } from '@treering/htree';
+import { isDirectory } from '@treering/core';
+import { auditHashNode, murmurHash3 } from '@treering/htree';
 import { NO_PEERS } from '@treering/store';
 import { keyWithHash, Random, SimulatedDisk, testSeed } from '@treering/testkit';
 import fc from 'fast-check';

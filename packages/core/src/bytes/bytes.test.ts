@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { copyMemory, skipEqualWords } from './memory';
+import { copyMemory, skipEqualWords } from './bytes';
 
 const withWords = (bytes: Uint8Array) => ({ bytes, words: new DataView(bytes.buffer) });
 

@@ -1,17 +1,28 @@
 import type { ByteSpan, ByteWriter } from '../bytes/byte-writer';
-import { copyBytes, copyOf, NO_BYTES, readUint16, readUint48 } from '../bytes/bytes';
-import { skipEqualWords } from '../bytes/memory';
-import { type Address, readAddress } from './address';
 import {
+  copyBytes,
+  copyOf,
+  NO_BYTES,
+  readUint16,
+  readUint48,
+  skipEqualWords,
+} from '../bytes/bytes';
+import { corrupt } from '../errors';
+import {
+  type Address,
   CHILD_COUNT_BYTES,
   COUNT_AT,
   END_BYTES,
+  FIRST_DIRECTORY_LEVEL,
   HEAD_BYTES,
   headOf,
   LEVEL_AT,
   markerBytes,
+  MAX_NODE_BYTES,
+  MAX_TREE_KEY_BYTES,
   PREFIX_AT,
   PREFIX_LENGTH_AT,
+  readAddress,
   readExternal,
   readHead,
   readSuffixLength,
@@ -313,4 +324,56 @@ export class Node {
     }
     return ~low;
   }
+}
+
+/** A child without reading it: the node if it is at hand, else an unloaded one. */
+export function peekChild(parent: Node, index: number): Node {
+  const child = parent.children[index];
+  if (child !== undefined) return child;
+  const address = parent.childAddress(index);
+  if (address === undefined) throw new Error('a branch has lost a child that was never stored');
+  return Node.unloaded(address, parent.childCount(index));
+}
+
+/**
+ * Makes a blank node of the stored bytes in its memory. Once it passes, every offset in it lies
+ * inside it, so that searches and edits need no checks of their own. The order of the keys is left
+ * to the full check.
+ */
+export function parseNode(node: Node, sizeBytes: number, addressBytes: number): Node {
+  if (sizeBytes < PREFIX_AT || sizeBytes > MAX_NODE_BYTES) {
+    throw corrupt(`a node cannot be ${sizeBytes} bytes long`);
+  }
+  const limit = node.start + sizeBytes;
+  node.readHeader();
+  const { count, isLeaf } = node;
+  const fewest = isLeaf || node.level >= FIRST_DIRECTORY_LEVEL ? 1 : 2;
+  if (count < fewest || node.entriesAt > limit || node.sizeBytes !== sizeBytes) {
+    throw corrupt(`a node of ${sizeBytes} bytes does not hold the ${count} entries that it claims`);
+  }
+  for (let index = 0, start = node.entriesAt; index < count; index++) {
+    const end = node.entryEnd(index);
+    const payloadStart = node.payloadStart(index);
+    const isSound =
+      start < end &&
+      end <= limit &&
+      node.prefixLength + payloadStart - start <= MAX_TREE_KEY_BYTES + 3 &&
+      (isLeaf
+        ? payloadStart <= end
+        : end - payloadStart === CHILD_COUNT_BYTES + addressBytes &&
+          node.hasChildAddress(index) &&
+          node.childCount(index) > 0);
+    if (!isSound) throw corrupt(`entry ${index} of a node is malformed`);
+    start = end;
+  }
+  node.total = isLeaf ? count : node.countBetween(0, count);
+  if (!isLeaf) node.children = new Array<Node | undefined>(count).fill(undefined);
+  return node;
+}
+
+/** Levels fall on the way down, so no damaged file can lead a descent in a circle. */
+export function isChildLevel(parentLevel: number, childLevel: number): boolean {
+  return parentLevel >= FIRST_DIRECTORY_LEVEL
+    ? childLevel < parentLevel
+    : childLevel === parentLevel - 1;
 }

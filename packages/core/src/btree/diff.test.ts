@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { spanOf } from '../bytes/byte-writer';
 import { compareBytes, readUint16 } from '../bytes/bytes';
-import { ADDRESS_BYTES } from './address';
+import { ADDRESS_BYTES } from '../node/layout';
+import { Node } from '../node/node';
 import { diffTrees } from './diff';
 import { Editor } from './editor';
-import { Node } from './node';
 import { Tree } from './tree';
 
 const NODE_BYTES = 160;

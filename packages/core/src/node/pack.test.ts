@@ -2,9 +2,7 @@ import fc from 'fast-check';
 import { spanOf } from '../bytes/byte-writer';
 import { compareBytes } from '../bytes/bytes';
 import { MemoryDraft } from '../persistent/memory-draft';
-import { entriesOf, Entry } from './entry';
-import { Packer } from './pack';
-import { trySplitLeaf } from './split-leaf';
+import { entriesOf, Entry, Packer, trySplitLeaf } from './pack';
 
 const NODE_BYTES = 2048;
 const bytesOf = (text) => new TextEncoder().encode(text);

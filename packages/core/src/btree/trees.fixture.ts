@@ -1,9 +1,9 @@
 import { spanOf } from '../bytes/byte-writer';
 import { compareBytes } from '../bytes/bytes';
-import { MemoryDraft, MEMORY_SOURCE } from '../persistent/memory-draft';
+import { headOf, MAX_NODE_BYTES, readHead } from '../node/layout';
+import type { KeyOrder, Node } from '../node/node';
+import { MEMORY_SOURCE, MemoryDraft } from '../persistent/memory-draft';
 import { Editor } from './editor';
-import { headOf, MAX_NODE_BYTES, readHead } from './layout';
-import type { KeyOrder, Node } from './node';
 import { Tree } from './tree';
 
 /** A tree in memory that notes each node that is visited. */

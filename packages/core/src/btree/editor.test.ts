@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { spanOf } from '../bytes/byte-writer';
 import { compareBytes } from '../bytes/bytes';
-import { TreeCursor } from './cursor';
-import { entryBytes, MAX_TREE_KEY_BYTES } from './layout';
+import { entryBytes, MAX_TREE_KEY_BYTES } from '../node/layout';
+import { TreeCursor } from './tree';
 import { audit, nodesOf, Workbench } from './trees.fixture';
 
 const LARGEST_NODE_BYTES = 65536 - 12;

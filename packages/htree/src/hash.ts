@@ -1,7 +1,30 @@
-import { invalid, renderValue } from '@treering/core';
+// An H-tree's stored key. Entries lie in the order of these bytes, which is the order of the hashes.
+//
+//   │ MurmurHash3 of the encoded key 4, high byte first │ encoded key │
+
+import {
+  type ByteWriter,
+  type Codec,
+  HASH_BYTES,
+  invalid,
+  renderValue,
+  writeUint32,
+} from '@treering/core';
 
 const BLOCK_BYTES = 4;
 const MAX_SEED = 0xffffffff;
+/** A node counts its entries in 16 bits. */
+const MAX_BUCKET_ENTRIES = 0xffff;
+
+/** Leaves room for the hash in an empty `out`. Append the encoded key, then call `sealKey`. */
+export function beginKey(out: ByteWriter): ByteWriter {
+  return out.uint32(0);
+}
+
+export function sealKey(out: ByteWriter, hashSeed: number): ByteWriter {
+  writeUint32(out.bytes, 0, hashBetween(out.bytes, HASH_BYTES, out.length, hashSeed));
+  return out;
+}
 
 /**
  * The standard 32-bit MurmurHash3 (the x86_32 variant) of `bytes`, as an unsigned integer. It is
@@ -18,7 +41,33 @@ export function murmurHash3(bytes: Uint8Array, seed: number = 0): number {
   return hashBetween(bytes, 0, bytes.length, seed) >>> 0;
 }
 
-export function requireSeed(seed: unknown, name: string): asserts seed is number {
+/** Checks the options that all H-trees take. `what` is the one being made, such as "a hashMap". */
+export function requireHashOptions<K>(
+  {
+    key,
+    hashSeed,
+    bucketEntries: count,
+  }: { key?: Codec<K>; hashSeed?: number; bucketEntries?: number },
+  what: string,
+): void {
+  if (hashSeed !== undefined) requireSeed(hashSeed, 'hashSeed');
+  if (
+    count !== undefined &&
+    !(Number.isInteger(count) && count >= 1 && count <= MAX_BUCKET_ENTRIES)
+  ) {
+    throw invalid(
+      `bucketEntries must be a whole number from 1 to ${MAX_BUCKET_ENTRIES}, not ${renderValue(count)}`,
+    );
+  }
+  if (key?.compare !== undefined) {
+    throw invalid(
+      `${what} tells keys apart by their bytes, so it cannot honour the compare of the ` +
+        `codec ${renderValue(key.id)}; use a codec without one, or a sorted collection`,
+    );
+  }
+}
+
+function requireSeed(seed: unknown, name: string): void {
   if (typeof seed === 'number' && seed >>> 0 === seed) return;
   throw invalid(`${name} must be a whole number from 0 to ${MAX_SEED}, not ${renderValue(seed)}`);
 }

@@ -1,11 +1,11 @@
 import { ByteWriter, Node, spanOf, Tree, TreeCursor, writeUint16 } from '@treering/core';
 import { keyWithHash, Random } from '@treering/testkit';
 import fc from 'fast-check';
+import { HashAlgorithm } from './algorithm';
 import { auditHashNode } from './audit';
-import { HashBuilder } from './hash-builder';
-import { HashEditor } from './hash-editor';
-import { findHashed } from './lookup';
-import { beginKey, sealKey } from './stored-key';
+import { HashBuilder } from './bulk';
+import { HashEditor } from './editor';
+import { beginKey, sealKey } from './hash';
 
 const NODE_BYTES = 256;
 const hex = (bytes) => Buffer.from(bytes).toString('hex');
@@ -66,7 +66,7 @@ function expectHolds({ tree, draft }, keys, capacity) {
   const cursor = new TreeCursor(tree);
   const isInPlace = (key, at) =>
     hex(cursor.moveTo(at).leaf.key(cursor.index)) === hex(key) &&
-    findHashed(tree, spanOf(key)) === cursor.leaf &&
+    new HashAlgorithm(0).find(tree, spanOf(key)) === cursor.leaf &&
     tree.find(spanOf(key)) === cursor.leaf;
   expect(keys.filter((key, at) => !isInPlace(key, at))).toEqual([]);
 }

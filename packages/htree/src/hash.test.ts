@@ -1,6 +1,6 @@
 import { Random, testSeed } from '@treering/testkit';
 import { x86 } from 'murmurhash3js-revisited';
-import { hashBetween, murmurHash3 } from './murmur';
+import { hashBetween, murmurHash3 } from './hash';
 
 const text = (value) => new TextEncoder().encode(value);
 

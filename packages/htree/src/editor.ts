@@ -1,26 +1,33 @@
 import {
   type Address,
+  addToChildCount,
+  ASCENDING_STREAK,
+  BucketLimits,
+  BucketPacker,
   type ByteSpan,
+  copyNode,
   type Draft,
   Editor,
   entriesOf,
   Entry,
   entryBytes,
+  insertRun,
+  isDirectory,
+  linkChild,
   type Node,
   type NodeSource,
+  ownNode,
+  ownSlot,
   type Payload,
   removeEntries,
+  removeRun,
+  type Run,
+  runBytes,
+  runIndex,
   Tree,
   tryInsert,
   trySetPayload,
 } from '@treering/core';
-import { BucketLimits } from './bucket-limits';
-import { ownSlot, removeRun } from './directory';
-import { HashPath } from './hash-path';
-import { Splitter } from './splitter';
-
-/** So many inserts in a row, each just after the last, are taken for ascending hashes. */
-const ASCENDING_STREAK = 4;
 
 /**
  * The writing half of the H-tree. Like the B-tree's editor, it finds its path without changing
@@ -134,7 +141,7 @@ export class HashEditor {
   #split(path: HashPath, entries: Entry[], frontier?: number): void {
     const { end } = path;
     const bucket = path.nodes[end];
-    path.replaceRuns(end, 1, this.#splitter(entries, frontier).runs(end - 1));
+    path.replaceRuns(end, 1, this.#packer(entries, frontier).runs(end - 1));
     this.#draft.retire(bucket);
   }
 
@@ -195,10 +202,10 @@ export class HashEditor {
     const { nodeBytes, entries } = this.#limits;
     if (left.count + right.count > entries) return false;
     if (left.sizeBytes + right.sizeBytes > nodeBytes) return false;
-    const splitter = this.#splitter([...entriesOf(left), ...entriesOf(right)]);
-    if (!splitter.fits(depth - 1)) return false;
+    const packer = this.#packer([...entriesOf(left), ...entriesOf(right)]);
+    if (!packer.fits(depth - 1)) return false;
     path.indexes[depth - 1] = leftIndex;
-    path.replaceRuns(depth, 2, [{ start: 0, child: splitter.bucket() }]);
+    path.replaceRuns(depth, 2, [{ start: 0, child: packer.bucket() }]);
     this.#draft.retire(left);
     this.#draft.retire(right);
     return true;
@@ -218,11 +225,11 @@ export class HashEditor {
   }
 
   #bucketOf(key: ByteSpan, payload: Payload): Node {
-    return this.#splitter([Entry.of(key, payload)]).bucket();
+    return this.#packer([Entry.of(key, payload)]).bucket();
   }
 
-  #splitter(entries: readonly Entry[], frontier?: number): Splitter {
-    return new Splitter(this.#draft, this.#limits, entries, frontier);
+  #packer(entries: readonly Entry[], frontier?: number): BucketPacker {
+    return new BucketPacker(this.#draft, this.#limits, entries, frontier);
   }
 }
 
@@ -241,4 +248,91 @@ function withoutTrimming(source: NodeSource): NodeSource {
     trim: (): void => {},
     damage: (address: Address, problem: string): Error => source.damage(address, problem),
   };
+}
+
+/** The way from an H-tree's root to one key's place, and the changes that an edit makes along it. */
+class HashPath {
+  readonly tree: Tree;
+  /** The directories by depth, and then the node at which the path ends. */
+  readonly nodes: Node[] = [];
+  /** The run taken in each directory. */
+  readonly indexes: number[] = [];
+  /** The path ends at a child that stands for another slot than the key's, which is empty. */
+  readonly isBesideKey: boolean = false;
+  readonly #draft: Draft;
+
+  /** It only reads, so a failure here does no harm. */
+  constructor(draft: Draft, tree: Tree, root: Node, key: ByteSpan) {
+    this.#draft = draft;
+    this.tree = tree;
+    let node = root;
+    for (let depth = 0; isDirectory(node) && !this.isBesideKey; depth++) {
+      const slot = key.bytes[depth];
+      const index = runIndex(node, slot);
+      this.nodes.push(node);
+      this.indexes.push(index);
+      node = tree.child(node, index);
+      this.isBesideKey = !node.isLeaf && ownSlot(node, depth) !== slot;
+    }
+    this.nodes.push(node);
+  }
+
+  /** The depth of the last node. */
+  get end(): number {
+    return this.indexes.length;
+  }
+
+  /** Makes the nodes down to `depth` the draft's own. */
+  own(depth: number): void {
+    // An owned node is reached only through owned ones.
+    if (depth < 0 || this.#draft.owns(this.nodes[depth])) return;
+    for (let at = 0; at <= depth; at++) this.#link(at, ownNode(this.#draft, this.nodes[at]));
+  }
+
+  /** Tells the directories above `depth` that the node there has gained or lost entries. */
+  addToCounts(depth: number, change: number): void {
+    for (let at = 0; at < depth; at++) addToChildCount(this.nodes[at], this.indexes[at], change);
+  }
+
+  /** Puts another node at `depth`. The caller retires the old one. */
+  replace(depth: number, node: Node): void {
+    this.replaceRuns(depth, 1, [{ start: 0, child: node }]);
+  }
+
+  /**
+   * Puts `runs` in place of the node at `depth` and its next neighbours, `count` in all. The first
+   * run starts where the old first did. The caller retires the old nodes.
+   */
+  replaceRuns(depth: number, count: number, runs: readonly Run[]): void {
+    if (depth === 0) return this.#link(0, runs[0].child);
+    const index = this.indexes[depth - 1];
+    const directory = this.makeRoom(depth - 1, runBytes(this.#draft, runs.length - count));
+    const totalBefore = directory.total;
+    this.#link(depth, runs[0].child);
+    if (count > 1) removeEntries(directory, index + 1, index + count);
+    for (let next = 1; next < runs.length; next++) {
+      insertRun(this.#draft, directory, index + next, runs[next]);
+    }
+    this.addToCounts(depth - 1, directory.total - totalBefore);
+  }
+
+  /** The owned node at `depth`, moved to more memory if it lacks room for `addedBytes`. */
+  makeRoom(depth: number, addedBytes: number): Node {
+    const draft = this.#draft;
+    const node = this.nodes[depth];
+    const neededBytes = node.sizeBytes + addedBytes;
+    if (neededBytes <= node.roomBytes) return node;
+    // Whole pages, so that it moves once for each page that it grows by.
+    const roomBytes = Math.ceil(neededBytes / draft.nodeBytes) * draft.nodeBytes;
+    const allocate = (): Node => draft.allocate(roomBytes);
+    this.#link(depth, copyNode({ sequence: draft.sequence, allocate }, node));
+    draft.retire(node);
+    return this.nodes[depth];
+  }
+
+  #link(depth: number, node: Node): void {
+    this.nodes[depth] = node;
+    if (depth === 0) this.tree.root = node;
+    else linkChild(this.nodes[depth - 1], this.indexes[depth - 1], node);
+  }
 }

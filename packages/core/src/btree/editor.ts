@@ -1,26 +1,32 @@
 import { type ByteSpan, spanOf } from '../bytes/byte-writer';
 import { NO_BYTES } from '../bytes/bytes';
-import type { Draft } from './draft';
-import { entriesOf, Entry, type Payload } from './entry';
 import {
   addToChildCount,
+  type Draft,
   linkChild,
   ownNode,
+  type Payload,
   removeEntries,
   setChildAddress,
   tryInsert,
   trySetPayload,
-} from './in-place';
-import { entryBytes } from './layout';
-import type { Node } from './node';
-import { type Fill, Packer } from './pack';
-import { trySplitLeaf } from './split-leaf';
-import { peekChild, type Tree } from './tree';
+} from '../node/draft';
+import { entryBytes } from '../node/layout';
+import { type Node, peekChild } from '../node/node';
+import {
+  childOf,
+  entriesOf,
+  Entry,
+  type Fill,
+  Packer,
+  packRoot,
+  trySplitLeaf,
+  UNDERFULL,
+} from '../node/pack';
+import type { Tree } from './tree';
 
-/** A node under this share of its capacity merges with a sibling or borrows from it. */
-const UNDERFULL = 1 / 4;
-/** So many inserts in a row at the end of a leaf are taken for ascending keys. */
-const ASCENDING_STREAK = 4;
+/** So many inserts in a row, each just after the last, are taken for ascending keys. */
+export const ASCENDING_STREAK = 4;
 
 /**
  * The writing half of the B-tree. Every edit first finds its path without changing anything, so
@@ -288,10 +294,11 @@ export class Editor {
 
   /** Makes the root of these nodes, adding levels until there is only one. */
   #plant(tree: Tree, packed: Entry[]): void {
-    while (packed.length > 1) {
-      packed = this.#pack(tree, packed, childOf(packed[0]).level + 1, 'evenly');
-    }
-    tree.root = childOf(packed[0]);
+    const first = childOf(packed[0]);
+    tree.root =
+      packed.length === 1
+        ? first
+        : packRoot(this.#draft, packed, first.level + 1, tree.order === undefined);
   }
 
   #pack(tree: Tree, entries: Entry[], level: number, fill: Fill): Entry[] {
@@ -314,11 +321,6 @@ export class Editor {
     }
     return true;
   }
-}
-
-function childOf(entry: Entry): Node {
-  if (entry.child === undefined) throw new Error('a packed entry has no node');
-  return entry.child;
 }
 
 /**

@@ -1,12 +1,16 @@
-// Edits to a node that its draft owns. Those that may not fit say so, and then change nothing.
+// A draft, and the edits to a node that it owns. Those that may not fit say so, and change nothing.
 
 import type { ByteSpan } from '../bytes/byte-writer';
-import { copyBytes, readUint16, readUint48, writeUint16, writeUint48 } from '../bytes/bytes';
-import { copyMemory } from '../bytes/memory';
-import { type Address, writeAddress } from './address';
-import type { Draft } from './draft';
-import type { Payload } from './entry';
 import {
+  copyBytes,
+  copyMemory,
+  readUint16,
+  readUint48,
+  writeUint16,
+  writeUint48,
+} from '../bytes/bytes';
+import {
+  type Address,
   CHILD_COUNT_BYTES,
   COUNT_AT,
   entryBytes,
@@ -16,10 +20,45 @@ import {
   PREFIX_LENGTH_AT,
   SEQUENCE_AT,
   SLOT_BYTES,
+  writeAddress,
   writeMarker,
   writeSlot,
 } from './layout';
 import type { Node } from './node';
+
+/** The commit being written: it makes the new nodes and is told which old ones they replace. */
+export interface Draft {
+  /** The number of that commit, stamped on every new node. */
+  readonly sequence: number;
+  /** The size past which a node splits. */
+  readonly nodeBytes: number;
+  readonly addressBytes: number;
+  /** A blank node with room for `sizeBytes`, and for `nodeBytes` at least. */
+  allocate(sizeBytes: number): Node;
+  /** Whether nobody else can see the node, so that it may be edited in place. */
+  owns(node: Node): boolean;
+  /** The node has left the tree. Its memory may be reused at once, so this comes last. */
+  retire(node: Node): void;
+  /** The node, which may be unloaded, has left the tree with everything under it. */
+  retireSubtree(node: Node): void;
+  /** The external value of this leaf entry is no longer wanted. */
+  retireValue(leaf: Node, index: number): void;
+  /** Ascending keys have filled this leaf and moved on. It may be stored and released at once. */
+  leaveBehind?(leaf: Node): void;
+  /** Above zero during an edit. If an error leaves it so, the draft must be thrown away. */
+  openEdits: number;
+}
+
+/** A draft that can store nodes as they are finished, so that a tree may be larger than memory. */
+export interface BulkDraft extends Draft {
+  /** Stores a subtree that will not change again. Its root may keep only its address and total. */
+  storeNow(node: Node): void;
+}
+
+/** What a leaf keeps for a key: a value or, if `external`, a link to one. */
+export interface Payload extends ByteSpan {
+  readonly external: boolean;
+}
 
 /** Begins a node in blank memory. */
 export function writeNodeHeader(

@@ -8,22 +8,18 @@
 // A bucket may hold keys of any slots in its run. Any other child holds those of one slot only, and
 // its own prefix says which; the rest of its run is empty.
 
+import { type Draft, linkChild, removeEntries, tryInsert, writeNodeHeader } from '../node/draft';
 import {
   CHILD_COUNT_BYTES,
-  type Draft,
   entryBytes,
   FIRST_DIRECTORY_LEVEL,
-  linkChild,
-  type Node,
-  peekChild,
   PREFIX_AT,
-  removeEntries,
   SLOT_BYTES,
-  tryInsert,
-  writeNodeHeader,
-} from '@treering/core';
-import { HASH_BYTES } from './stored-key';
+} from '../node/layout';
+import { type Node, peekChild } from '../node/node';
 
+/** A stored key starts with its hash, high byte first. */
+export const HASH_BYTES = 4;
 /** A directory has 256 slots. */
 const SLOT_BITS = 8;
 /** A directory at depth `d` is indexed by byte `d` of the hash. */

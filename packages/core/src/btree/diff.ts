@@ -1,8 +1,7 @@
 import { compareBytes, equalBytes } from '../bytes/bytes';
-import { sameAddress } from './address';
-import type { KeyOrder, Node } from './node';
-import { isChildLevel } from './parse-node';
-import { peekChild, Tree } from './tree';
+import { sameAddress } from '../node/layout';
+import { isChildLevel, type KeyOrder, type Node, peekChild } from '../node/node';
+import { Tree } from './tree';
 
 /** An entry of a leaf. From `diffTrees`, it stays valid whatever the cache does meanwhile. */
 export interface LeafEntry {
