@@ -1,7 +1,7 @@
 // Another program removes, replaces, overwrites or cuts the file of an open database.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { FileDevice } from '@treering/store';
+import { FileDevice, platform } from '@treering/store';
 import { tempFolder, tempPath } from '@treering/testkit';
 import { flushAsync } from './byte-tree';
 import { failure } from './history/history.fixture';
@@ -88,12 +88,13 @@ posixDescribe.each(Object.entries(MISHAPS))('a file that is %s', (name, mishap) 
     expect([db.closed, bytesAt(path) === left]).toEqual([true, true]);
   });
 
-  test('fails the flush and the close that owe relaxed commits a sync', async () => {
+  test('fails the flush of relaxed commits, and makes closing warn', async () => {
     const { path, db } = inUse({ durability: 'relaxed' });
     mishap(path);
     expect(() => db.flush()).toThrow(failure('IO', 'while it was open'));
-    expect(() => db.close()).toThrow(failure('IO', 'while it was open'));
-    expect(db.closed).toBe(true);
+    const warn = jest.spyOn(platform, 'warn').mockReturnValue();
+    db.close();
+    expect(warn.mock.calls).toEqual([[expect.stringContaining('before its last commits')]]);
 
     const second = inUse({ durability: 'relaxed' });
     const flushed = flushAsync(second.db);

@@ -1,4 +1,5 @@
 import { TreeringError } from '@treering/core';
+import { platform } from '../platform';
 import { type Header, isSameCommit } from '../records/header';
 import { HeaderSlots } from '../records/header-slots';
 import type { NodeStore } from '../records/node-store';
@@ -198,7 +199,7 @@ export class Writer {
     }
   }
 
-  /** Calls `remove` unless the file now holds something else. Closing then misses no commit. */
+  /** Calls `remove` unless the file now holds something else. Closing then misses nothing. */
   discardFile(remove: () => void): void {
     this.#isDiscarded = true;
     if (this.#holdsOurDatabase()) remove();
@@ -216,9 +217,13 @@ export class Writer {
       // Another writer has its turn and marks the file later; our commits only have to be durable.
       else if (!headers.isSynced) device.sync();
     } catch (error) {
-      // A lost file is left as it is. That breaks a promise only if commits were still to be synced.
-      const owesNothing = headers?.isSynced || this.#isDiscarded;
-      if (!owesNothing || !this.#guard.isLost()) throw error;
+      if (!this.#guard.isLost()) throw error;
+      // No error: these commits came before the loss, and tidying up often removes before it closes.
+      if (!headers?.isSynced && !this.#isDiscarded) {
+        platform.warn(
+          `${device.name} was removed or overwritten before its last commits were synced`,
+        );
+      }
     } finally {
       this.#headers = undefined;
       this.#hasLock = false;
