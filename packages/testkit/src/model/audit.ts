@@ -1,9 +1,19 @@
 // Comparing a whole database with the model.
 
-import { type CollectionInfo, type Database, type RevisionInfo, scopeOf } from '@treering/db';
+import {
+  codecs,
+  type CollectionInfo,
+  type Database,
+  type RevisionInfo,
+  scopeOf,
+} from '@treering/db';
+import { type Collection, readFile } from '../format/reader/file';
+import type { Secret } from '../format/reader/records';
+import type { Domain } from './domains';
 import { expectSame, isSame, show } from './expect';
+import type { Row, Spec } from './kind';
 import type { View } from './scope';
-import { type Contents, type Revision, revisionsOf, type State } from './state';
+import { type Contents, type Data, type Revision, revisionsOf, type State } from './state';
 
 /** Collections in `compared` were read in another revision, and only their sizes are compared. */
 export function auditView({ source, data }: View, compared: Set<Contents> = new Set()): void {
@@ -68,4 +78,44 @@ export function audit(db: Database, allowed: readonly State[]): State {
 export function requireSound(db: Database): void {
   const { ok, problems } = db.check();
   if (!ok) throw new Error(`check() found ${JSON.stringify(problems.slice(0, 5), undefined, 2)}`);
+}
+
+/** Requires the independent reader, which knows only the format pages, to find `state` in a file. */
+export function auditFile(bytes: Uint8Array, secret: Secret, state: State): void {
+  const file = readFile(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), secret);
+  expectSame(file.revision, state.revision, 'the revision in the file');
+  const history = new Map<number | string, Revision>(state.tags);
+  for (const kept of state.kept) history.set(kept.revision, kept);
+  expectSame(
+    [...file.history.keys()].sort(),
+    [...history.keys()].sort(),
+    'the history in the file',
+  );
+  auditCollections(file.collections, state.data, 'latest');
+  for (const [name, { data }] of history) auditCollections(file.history.get(name)!, data, name);
+}
+
+function auditCollections(found: Collection[], data: Data, revision: number | string): void {
+  expectSame(
+    found.map(({ name, kind }: Collection) => [name, kind]).sort(),
+    [...data].map(([name, { spec }]: [string, Contents]) => [name, spec.kind.name]).sort(),
+    'the catalog in the file, at',
+    revision,
+  );
+  for (const collection of found) {
+    const { spec, rows } = data.get(collection.name)!;
+    expectSame(rowsIn(collection, spec), rows, collection.name, 'in the file, at', revision);
+  }
+}
+
+function rowsIn({ kind, items }: Collection, { keys, values, compare }: Spec): Row[] {
+  // The reader leaves what an application's codec wrote as bytes.
+  const decoded = ({ codec }: Domain, item: unknown): unknown =>
+    codec === undefined || codec.id in codecs ? item : codec.decode(item as Uint8Array);
+  const rows = items.map((item: unknown): Row => {
+    if (kind === 'deque') return [0, decoded(values, item)];
+    if (kind.endsWith('Set')) return [decoded(keys, item), true];
+    return [decoded(keys, (item as Row)[0]), decoded(values, (item as Row)[1])];
+  });
+  return kind.startsWith('hash') ? rows.sort(compare) : rows;
 }

@@ -3,7 +3,7 @@ import { type Database, type OpenOptions, openOn } from '@treering/db';
 import { NO_PEERS } from '@treering/store';
 import type { Random } from '../random';
 import { CRASH_CODE, type SimulatedDisk } from '../simulated-disk';
-import { audit, identify } from './audit';
+import { audit, auditFile, identify } from './audit';
 import type { State } from './state';
 import type { Tally } from './tally';
 import type { Outcomes } from './timeline';
@@ -47,7 +47,10 @@ export class Wreck {
     if (this.#random.chance(0.1)) this.#lookReadOnly();
     const db = open();
     if (db.recovery?.lostRevision !== undefined) this.#tally.rejectedCommits++;
-    return audit(db, this.#outcomes.afterKill);
+    const state = audit(db, this.#outcomes.afterKill);
+    // Only now and then, as the independent reader is slow and recoveries are many.
+    if (this.#random.chance(0.05)) auditFile(this.#disk.toBytes(), this.#options, state);
+    return state;
   }
 
   /** Opens and closes the file, with a crash or an error somewhere in either. */

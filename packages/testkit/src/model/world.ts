@@ -2,6 +2,7 @@ import { type Database, type OpenOptions, openOn, type Snapshot } from '@treerin
 import { Random } from '../random';
 import { SimulatedDisk } from '../simulated-disk';
 import { PeerHub } from '../simulated-peers';
+import { auditFile } from './audit';
 import { expectSame } from './expect';
 import type { Site } from './recovery';
 import { Saboteur } from './saboteur';
@@ -106,6 +107,11 @@ export class World implements Site {
     if (this.latest === latest) return;
     this.tally.commits++;
     if (isDurable) this.timeline.markDurable();
+  }
+
+  /** Passes the file, as it is now, to the independent reader. */
+  auditFile(): void {
+    auditFile(this.disk.toBytes(), this.fileOptions, this.latest);
   }
 
   /** The scope in which each edit is a commit of its own. */

@@ -19,6 +19,9 @@ export interface Reference {
   address: Address | undefined;
 }
 
+/** In a record's first page: after the next page's offset, the size, the checksum and the birth. */
+const KIND_AT = 8 + 4 + 4 + 6;
+
 const hmac = (key: Buffer, bytes: Buffer): Buffer =>
   createHmac('sha256', key).update(bytes).digest();
 
@@ -91,20 +94,24 @@ export class Records {
   }
 
   read(address: Address, kind: number): Buffer {
+    let content: Buffer;
     try {
-      return this.#verified(address, kind);
+      content = this.#verified(address);
     } catch (cause) {
       throw new UnsoundRecord(address, cause);
     }
+    // No crash explains a sound record of another kind, so it is no reason to try the older header.
+    must(this.#file[address.offset + KIND_AT] === kind, 'record kind');
+    return content;
   }
 
-  #verified(address: Address, kind: number): Buffer {
+  #verified(address: Address): Buffer {
     const { pages, bytes } = this.#chain(address.offset);
     const adjacent = pages.every((page, index) => page === pages[0]! + index);
     must(address.run === (adjacent && pages.length < 0x8000 ? pages.length : 0), 'page count');
     const fields = new Fields(bytes);
     must(fields.uint(4) === address.checksum && fields.uint(6) === address.birth, 'envelope');
-    must(fields.uint(1) === kind, 'record kind');
+    const kind = fields.uint(1);
     must(fields.take(this.#tagBytes).equals(address.tag), 'envelope tag');
     const content = fields.take();
     const seed = [address.birth, kind, ...pages].reduce(

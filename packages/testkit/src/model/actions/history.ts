@@ -35,6 +35,7 @@ function restore(world: World, random: Random): void {
   world.propose(new Map(data));
   db.restore(revision);
   world.acknowledge(db);
+  world.auditFile();
 }
 
 function askForLostRevision(world: World, random: Random): void {

@@ -25,6 +25,7 @@ function clearCache(world: World, random: Random): void {
 
 export function auditAll(world: World, random: Random): void {
   world.saboteur.spare((): unknown => audit(random.pick(world.handles), [world.latest]));
+  world.auditFile();
 }
 
 export const LIFECYCLE_ACTIONS: Actions = {

@@ -3,9 +3,9 @@ import path from 'node:path';
 import { open } from '@treering/db';
 import type { Random } from '../../random';
 import { tempPath } from '../../temp';
-import { audit, auditView, requireSound } from '../audit';
+import { audit, auditFile, auditView, requireSound } from '../audit';
 import { expectSame } from '../expect';
-import { revisionsOf } from '../state';
+import { EMPTY_STATE, revisionsOf, type State } from '../state';
 import type { World } from '../world';
 import type { Actions } from './action';
 import { write } from './transactions';
@@ -15,11 +15,17 @@ async function compact(world: World, random: Random): Promise<void> {
   const db = random.pick(world.writers);
   await db.compact();
   world.saboteur.spare((): unknown => audit(db, [world.latest]));
+  world.auditFile();
 }
 
 function copyToBytes(world: World, random: Random): void {
-  using copy = open(random.pick(world.handles).toBytes(), { key: world.fileOptions.key });
-  audit(copy, [world.latest]);
+  auditCopy(random.pick(world.handles).toBytes(), world, world.latest);
+}
+
+function auditCopy(bytes: Uint8Array, { fileOptions: { key } }: World, state: State): void {
+  auditFile(bytes, { key }, state);
+  using copy = open(bytes, { key });
+  audit(copy, [state]);
 }
 
 /** The copy is of the moment of the call, whatever is committed while it is being made. */
@@ -34,8 +40,10 @@ async function backUp(world: World, random: Random): Promise<void> {
     write(world, random);
     const { revision } = await backup;
     expectSame(revision, (only ?? latest).revision, 'the revision of a backup');
-    using copy = open(fs.readFileSync(file), { key: world.fileOptions.key });
-    if (only === undefined) return void audit(copy, [latest]);
+    const bytes = fs.readFileSync(file);
+    if (only === undefined) return auditCopy(bytes, world, latest);
+    auditFile(bytes, world.fileOptions, { ...EMPTY_STATE, revision, data: only.data });
+    using copy = open(bytes, { key: world.fileOptions.key });
     auditView({ source: copy, data: only.data });
     requireSound(copy);
   } finally {
