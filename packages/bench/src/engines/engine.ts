@@ -19,3 +19,29 @@ export interface Encodings {
 }
 
 export const STRINGS: Encodings = { key: 'string', value: 'string' };
+
+/** `relaxed` commits survive a killed process, but not a power cut. */
+export type Mode = 'durable' | 'relaxed' | 'reader';
+
+export interface Getter<V> {
+  get(key: string): V | undefined;
+}
+
+/** What a running service asks of an engine. Values go through the engine's usual codec. */
+export interface Service<V> extends Getter<V> {
+  put(key: string, value: V): unknown;
+  /** The write that an engine offers to many callers at once. */
+  putAsync(key: string, value: V): unknown;
+  putAll(
+    from: number,
+    to: number,
+    keyAt: (index: number) => string,
+    valueAt: (index: number) => V,
+  ): unknown;
+  /** Absent if no other process can read the database. */
+  inSnapshot?(work: (view: Getter<V>) => void): void;
+  flush(): unknown;
+  close(): unknown;
+}
+
+export type OpenService = <V>(folder: string, mode: Mode) => Promise<Service<V>>;

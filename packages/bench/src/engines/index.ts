@@ -1,8 +1,8 @@
-import { openClassicLevel } from './classic-level';
-import type { OpenEngine } from './engine';
-import { openLmdb } from './lmdb';
-import { openSqlite } from './sqlite';
-import { openTreering } from './treering';
+import { openClassicLevel, openClassicLevelService } from './classic-level';
+import type { OpenEngine, OpenService } from './engine';
+import { openLmdb, openLmdbService } from './lmdb';
+import { openSqlite, openSqliteService } from './sqlite';
+import { openTreering, openTreeringService } from './treering';
 
 export const ENGINES = {
   treering: openTreering,
@@ -14,3 +14,10 @@ export const ENGINES = {
 export type EngineName = keyof typeof ENGINES;
 
 export const ENGINE_NAMES = Object.keys(ENGINES) as EngineName[];
+
+export const SERVICES: Record<EngineName, OpenService> = {
+  treering: openTreeringService,
+  'lmdb-js': openLmdbService,
+  'better-sqlite3': openSqliteService,
+  'classic-level': openClassicLevelService,
+};

@@ -1,5 +1,12 @@
 import path from 'node:path';
-import { STRINGS, type Encodings, type Engine } from './engine';
+import {
+  STRINGS,
+  type Encodings,
+  type Engine,
+  type Getter,
+  type Mode,
+  type Service,
+} from './engine';
 
 // The benchmark measures the built package, which type checking cannot count on being there.
 // These are the parts of its API that the benchmark uses.
@@ -16,6 +23,9 @@ export interface Database {
   tree<K, V>(name: string, options?: object): Collection<K, V>;
   hashMap<K, V>(name: string, options?: object): Collection<K, V>;
   write(work: (transaction: unknown) => void): void;
+  writeAsync(work: (transaction: unknown) => void): Promise<void>;
+  read(work: (snapshot: unknown) => void): void;
+  flush(): void;
   close(): void;
 }
 
@@ -79,6 +89,36 @@ export async function openTreering<K = string, V = string>(
     },
     count: (gte: K, lt: K): number => tree.count({ gte, lt }),
     countsAreCheap: true,
+    close: (): void => db.close(),
+  };
+}
+
+export async function openTreeringService<V>(folder: string, mode: Mode): Promise<Service<V>> {
+  const openOptions =
+    mode === 'reader'
+      ? { readOnly: true }
+      : { durability: mode === 'durable' ? 'full' : 'relaxed' };
+  const encodings: Encodings = { key: 'default', value: 'default' };
+  const { db, tree } = await openCollection<string, V>(folder, encodings, { openOptions });
+  return {
+    get: (key: string): V | undefined => tree.get(key),
+    put: (key: string, value: V): unknown => tree.set(key, value),
+    putAsync: (key: string, value: V): unknown =>
+      db.writeAsync((tx) => void tree.in(tx).set(key, value)),
+    putAll(
+      from: number,
+      to: number,
+      keyAt: (i: number) => string,
+      valueAt: (i: number) => V,
+    ): void {
+      db.write((tx) => {
+        const edited = tree.in(tx);
+        for (let i = from; i < to; i++) edited.set(keyAt(i), valueAt(i));
+      });
+    },
+    inSnapshot: (work: (view: Getter<V>) => void): void =>
+      db.read((snapshot) => work(tree.in(snapshot))),
+    flush: (): void => db.flush(),
     close: (): void => db.close(),
   };
 }
