@@ -20,7 +20,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          # The package check installs from this repository by its git URL.
+          # The package check installs from this repository, and the releases are built from its history.
           fetch-depth: 0
       - uses: actions/setup-node@v4
         with:
