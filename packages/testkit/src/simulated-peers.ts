@@ -139,6 +139,12 @@ export class SimulatedPeers implements Peers {
   }
 }
 
-function copyList({ pins, holdsAll }: PinList): PinList {
-  return { pins: pins.map((pin) => ({ ...pin, root: copyOf(pin.root) })), holdsAll };
+function copyList({ pins, holdsAll, following }: PinList): PinList {
+  const copies = pins.map(({ sequence, deep, sinceMs, root }) => ({
+    sequence,
+    deep,
+    sinceMs,
+    root: copyOf(root),
+  }));
+  return { pins: copies, holdsAll, following };
 }

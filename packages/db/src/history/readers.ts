@@ -22,6 +22,7 @@ interface Holder extends Pick<ReaderInfo, 'kind' | 'owner'> {
 const KINDS: Record<PinKind, ReaderKind> = {
   shared: 'snapshot',
   private: 'iterator',
+  following: 'iterator',
   deep: 'upkeep',
 };
 

@@ -23,7 +23,7 @@ export function pinRevision(connection: Connection, kind: PinKind, wanted?: numb
   const choose = (latest: Header): RevisionRoot => {
     const root =
       findKept(connection, latest, wanted) ??
-      pins.joinable().find(({ revision }: RevisionRoot): boolean => revision === wanted);
+      (typeof wanted === 'number' ? pins.joinable(wanted) : undefined);
     if (root === undefined) throw noSuchRevision(connection, latest, wanted);
     return root;
   };

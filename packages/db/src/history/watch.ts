@@ -33,7 +33,7 @@ class CommitWatcher extends Closable implements Watcher {
     const { manager } = connection;
     this.#connection = connection;
     this.#listener = listener;
-    this.#reported = manager.pins.pinLatest('private');
+    this.#reported = manager.pins.pinLatest('following');
     this.#timer = manager.isExclusive ? undefined : setInterval(this.#wake, POLL_MS);
     connection.listeners.add(this.#onEvent);
   }
@@ -82,7 +82,7 @@ class CommitWatcher extends Closable implements Watcher {
     const { manager } = this.#connection;
     const previous = this.#reported;
     if (manager.latest().sequence === previous.root.sequence) return;
-    const latest = manager.pins.pinLatest('private');
+    const latest = manager.pins.pinLatest('following');
     const snapshots: PinnedSnapshot[] = [];
     try {
       // A tag or a compaction is no news, but the pin moves on, so that the old pages can go.

@@ -1,6 +1,7 @@
 import { hasCode, invalid, TreeringError } from '@treering/core';
 import type { Pin, RecordManager, StoreTransaction, SyncMode, Writer } from '@treering/store';
 import type { Settings } from '../settings';
+import { IteratorAlarm } from './pin-guard';
 import { PinnedScope } from './pinned-scope';
 import type { Lease, Lifetime, Scope, Target } from './scope';
 import { TransactionScope } from './transaction-scope';
@@ -19,6 +20,7 @@ export class Connection implements Scope, Lifetime {
   readonly canWrite: boolean;
   readonly queue: WriteQueue = new WriteQueue(this);
   readonly listeners: Set<(event: ConnectionEvent) => void> = new Set();
+  readonly #iteratorAlarm: IteratorAlarm = new IteratorAlarm();
   isClosed: boolean = false;
 
   constructor(manager: RecordManager, settings: Settings) {
@@ -71,6 +73,7 @@ export class Connection implements Scope, Lifetime {
 
   lease(): Lease {
     this.requireOpen();
+    this.#iteratorAlarm.check(this.manager);
     return this.pinned(this.manager.pins.pinLatest('private'));
   }
 
@@ -116,7 +119,7 @@ export class Connection implements Scope, Lifetime {
     try {
       return (hasChanged = this.requireWriter().commit(this.settings.isRelaxed ? 'later' : mode));
     } finally {
-      this.#announce(hasChanged ? 'commit' : 'rollback');
+      this.announce(hasChanged ? 'commit' : 'rollback');
     }
   }
 
@@ -126,8 +129,12 @@ export class Connection implements Scope, Lifetime {
     try {
       this.manager.writer.rollback();
     } finally {
-      this.#announce('rollback');
+      this.announce('rollback');
     }
+  }
+
+  announce(event: ConnectionEvent): void {
+    for (const listener of this.listeners) listener(event);
   }
 
   close(): void {
@@ -135,13 +142,9 @@ export class Connection implements Scope, Lifetime {
     try {
       this.manager.close();
     } finally {
-      this.#announce('close');
+      this.announce('close');
       this.listeners.clear();
     }
-  }
-
-  #announce(event: ConnectionEvent): void {
-    for (const listener of this.listeners) listener(event);
   }
 
   #readPinned<C, T>(target: Target<C>, work: (subject: C) => T): T {

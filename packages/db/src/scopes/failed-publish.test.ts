@@ -51,9 +51,9 @@ test('so does one that was joined from a pin which the writer never saw', () => 
 test.each(['check', 'toBytes', 'revisions'])('%s() does not hold every revision', (call) => {
   const { reader, failWhile } = setUp();
   const lists = [];
-  failWhile((list) => void lists.push(list));
+  failWhile((list) => void lists.push([list.pins.length, list.holdsAll]));
   reader[call]();
-  expect(lists.map(({ pins, holdsAll }) => [pins.length, holdsAll])).toEqual([
+  expect(lists).toEqual([
     [1, false],
     [0, false],
   ]);

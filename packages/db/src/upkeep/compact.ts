@@ -14,7 +14,7 @@ import { algorithmOf } from '../collections/kinds';
 import type { Connection } from '../scopes/connection';
 import { Task } from '../task';
 import { advance, Pass, type Place, rest } from './compaction-pass';
-import { CompactionStep, type Reader, readersOf } from './compaction-step';
+import { CompactionStep, pinsOf, type Reader, readersOf } from './compaction-step';
 
 /** What one step writes at most, and how many times that it may read. Writers wait for a step. */
 const STEP_BYTES = 2 * 1024 * 1024;
@@ -47,6 +47,7 @@ class Compaction {
   readonly #manager: RecordManager;
   readonly #task: Task;
   readonly #startMs: number = Date.now();
+  readonly #startSequence: number;
   readonly #stepPages: number;
   /** The newest commit whose readers have been waited for in vain. */
   #outwaitedSequence: number = 0;
@@ -56,6 +57,7 @@ class Compaction {
     this.#connection = connection;
     this.#manager = connection.manager;
     this.#task = task;
+    this.#startSequence = this.#manager.latest().sequence;
     this.#stepPages = STEP_BYTES / this.#manager.nodes.records.pageBytes;
   }
 
@@ -70,6 +72,7 @@ class Compaction {
       if (device.size() >= lastBytes) break;
       lastBytes = device.size();
     }
+    await this.#outwaitReaders();
     const held = await this.#inTurn(() => this.#step((step: CompactionStep) => this.#held(step)));
     return { beforeBytes, afterBytes: device.size(), ...held };
   }
@@ -88,12 +91,15 @@ class Compaction {
   *#rewriteAll(rewrite: typeof repack, leastGain: number): Generator<[number, number], void> {
     const pass = this.#step(({ transaction }: CompactionStep) => new Pass(transaction.catalog));
     const { names } = pass;
+    // An empty commit shows whether watchers move on, before any page is copied on that assumption.
+    if (this.#hasUnprovenWatchers) this.#step((step: CompactionStep): boolean => step.commit());
     for (let place: Place = { index: 0, position: 0 }; place.index < names.length;) {
       yield pass.progressAt(place);
       let borrowed: { filePages: number; sequence: number } | undefined;
       this.#step((step: CompactionStep): void => {
         const { transaction, roomPages, filePages } = step;
-        const mayBorrow = roomPages < CRAMPED_PAGES && !this.#hasReaders;
+        const mayBorrow =
+          roomPages < CRAMPED_PAGES && !this.#hasReaders && !this.#hasUnprovenWatchers;
         // Entries may pack less tightly than their bytes suggest, so half the room is kept back.
         const budget = this.#budget(mayBorrow ? this.#stepPages : (roomPages - RESERVE_PAGES) / 2);
         if (budget.writePages < 2) return void (place = { index: names.length, position: 0 });
@@ -108,8 +114,11 @@ class Compaction {
         borrowed = { filePages, sequence: transaction.base.sequence };
         step.commitAndGrow();
       });
+      if (borrowed === undefined) continue;
       // With no pause in between, so that neither an abort nor a snapshot finds the file larger.
-      if (borrowed !== undefined) Array.from(this.#moveDown(borrowed.filePages, borrowed.sequence));
+      // Only a watcher needs one, to let go of the pages that the step has replaced.
+      const repayment = this.#moveDown(borrowed.filePages, borrowed.sequence);
+      while (!repayment.next().done) if (this.#hasLaggingWatchers) yield pass.progressAt(place);
     }
     yield pass.progressAt({ index: names.length, position: 0 });
   }
@@ -145,6 +154,7 @@ class Compaction {
     yield pass.progressAt({ index: names.length, position: 0 });
     // The pages that a commit replaces are freed by the next, the last free list's among them.
     for (let commits = 0; commits < MOST_SETTLING_COMMITS; commits++) {
+      if (this.#hasLaggingWatchers) yield pass.progressAt({ index: names.length, position: 0 });
       if (!this.#step((step: CompactionStep): boolean => step.isEndLoose && step.commit())) break;
     }
     this.#connection.requireWriter().markClean();
@@ -205,6 +215,17 @@ class Compaction {
     return readersOf(this.#manager).length > 0;
   }
 
+  get #hasLaggingWatchers(): boolean {
+    return readersOf(this.#manager).some(({ watcher }: Reader): boolean => watcher !== undefined);
+  }
+
+  /** Whether a watcher elsewhere has yet to follow one of our commits. Its thread may be blocked. */
+  get #hasUnprovenWatchers(): boolean {
+    return pinsOf(this.#manager).some(
+      ({ watcher, sequence }: Reader) => watcher === 'other' && sequence <= this.#startSequence,
+    );
+  }
+
   async #outwaitReaders(): Promise<void> {
     const deadlineMs = performance.now() + READER_PATIENCE_MS;
     for (;;) {
@@ -237,7 +258,11 @@ class Compaction {
   }
 
   #step<T>(work: (step: CompactionStep) => T): T {
-    return CompactionStep.run(this.#manager, this.#connection.requireWriter(), work);
+    const writer = this.#connection.requireWriter();
+    const { sequence } = this.#manager.latest();
+    const result = CompactionStep.run(this.#manager, writer, work);
+    if (this.#manager.latest().sequence !== sequence) this.#connection.announce('commit');
+    return result;
   }
 
   #budget(writePages: number): Budget {

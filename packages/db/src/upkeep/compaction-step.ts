@@ -3,7 +3,6 @@ import type {
   ChainLink,
   Extent,
   PageMap,
-  PeerPins,
   Pin,
   PublishedPin,
   RecordManager,
@@ -11,16 +10,33 @@ import type {
   Writer,
 } from '@treering/store';
 
-export type Reader = Pick<PublishedPin, 'sequence' | 'deep' | 'sinceMs'>;
+export interface Reader extends Pick<PublishedPin, 'sequence' | 'deep' | 'sinceMs'> {
+  /** Whose watcher it is, if it is one. */
+  readonly watcher?: 'own' | 'other';
+}
 
 /** The pins of this handle and of all others. */
-export function readersOf({ pins, peers }: RecordManager): Reader[] {
-  const own = Array.from(pins.held, ({ root, kind, sinceMs }: Pin): Reader => ({
+export function pinsOf({ pins, peers }: RecordManager): Reader[] {
+  const found = Array.from(pins.held, ({ root, kind, sinceMs }: Pin): Reader => ({
     sequence: root.sequence,
     deep: kind === 'deep',
     sinceMs,
+    watcher: kind === 'following' ? 'own' : undefined,
   }));
-  return [...own, ...peers.scan().flatMap((peer: PeerPins) => peer.pins)];
+  for (const peer of peers.scan()) {
+    const following = new Set(peer.following);
+    for (const pin of peer.pins) {
+      const isWatcher = !pin.deep && pin.root.length === 0 && following.delete(pin.sequence);
+      found.push(isWatcher ? { ...pin, watcher: 'other' } : pin);
+    }
+  }
+  return found;
+}
+
+/** The pins that stand in the way. A watcher on the latest commit does not: it moves to the next. */
+export function readersOf(manager: RecordManager): Reader[] {
+  const latest = manager.latest().sequence;
+  return pinsOf(manager).filter(({ watcher, sequence }: Reader) => !watcher || sequence < latest);
 }
 
 /** One transaction of a compaction. It takes the lowest free pages, and leaves the revision alone. */

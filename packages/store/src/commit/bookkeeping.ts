@@ -2,7 +2,7 @@ import { Editor } from '@treering/core';
 import { type Header, newNonce } from '../records/header';
 import { rootOf } from '../records/root';
 import { History } from '../revisions/history';
-import type { PinSurvey } from '../sharing/pins';
+import type { Census } from '../sharing/census';
 import { CopiedPages } from '../space/copied-pages';
 import type { FreeList } from '../space/free-list';
 import { type Ledger, reclaim } from '../space/reclaim';
@@ -32,7 +32,7 @@ export class Bookkeeping implements Ledger {
     this.editor = new Editor(this.draft);
   }
 
-  reclaim(pins: PinSurvey): void {
+  reclaim(pins: Census): void {
     reclaim(this, this.base.sequence, pins);
   }
 

@@ -9,6 +9,7 @@ import { HeaderSlots } from '../records/header-slots';
 import { NodeStore } from '../records/node-store';
 import { RecordReader } from '../records/record-reader';
 import { RecordWriter } from '../records/record-writer';
+import { Census } from '../sharing/census';
 import { FreeList } from '../space/free-list';
 
 const CACHE_BYTES = 8 * 1024 * 1024;
@@ -54,8 +55,7 @@ export class Replica {
 
   begin(): StoreTransaction {
     const { base, history, editor } = this.#bookkeeping;
-    const latest = [base.sequence];
-    this.#bookkeeping.reclaim({ all: latest, deep: latest, historyHeldBelow: 0, holdsAll: false });
+    this.#bookkeeping.reclaim(new Census().update([], base.sequence, false));
     const transaction = new StoreTransaction(this.#context, base);
     // Upkeep leaves numbering and keeping to us.
     transaction.isUpkeep = true;

@@ -6,10 +6,10 @@ import { atExit, attempt, sleep } from '../devices/system';
 import type { FileLocks } from './file-locks';
 import { FolderScanner } from './folder-scanner';
 import { Marker } from './marker';
-import type { PeerPins, Peers, PinList } from './peers';
+import type { PeerPins, Peers, PinChange, PinList } from './peers';
 import { PinFolder, SOLO_SUFFIX } from './pin-folder';
 import type { Access } from './pin-folder';
-import { encodePinRecord, NO_PINS } from './pin-record';
+import { NO_PINS } from './pin-record';
 import { cannotTell, markerInTheWay } from './refusals';
 import { stableScan } from './stable-scan';
 import { TokenFile } from './token-file';
@@ -104,10 +104,10 @@ export class FilePeers implements Peers {
     return this.#scanner?.anyRecovered() ?? false;
   }
 
-  publish(list: PinList): boolean {
+  publish(list: PinList, changes?: readonly PinChange[]): boolean {
     this.#enter();
     this.#list = list;
-    return this.#writeMarker() && !this.#hasOtherNames;
+    return this.#writeMarker(changes) && !this.#hasOtherNames;
   }
 
   announceJoin(): void {
@@ -120,9 +120,9 @@ export class FilePeers implements Peers {
     }
   }
 
-  scan(): PeerPins[] {
+  scan(isBrief: boolean = false): PeerPins[] {
     this.#enter();
-    return this.#scanner === undefined ? [] : stableScan(this.#scanner);
+    return this.#scanner === undefined ? [] : stableScan(this.#scanner, isBrief);
   }
 
   close(): void {
@@ -214,10 +214,10 @@ export class FilePeers implements Peers {
     }
   }
 
-  #writeMarker(): boolean {
-    const { pins, holdsAll } = this.#list;
-    const peer = { pins, holdsAll, processId: process.pid, threadId };
-    return this.#marker?.write(encodePinRecord(peer, this.#recovered)) ?? false;
+  #writeMarker(changes?: readonly PinChange[]): boolean {
+    const { pins, holdsAll, following } = this.#list;
+    const peer = { pins, holdsAll, following, processId: process.pid, threadId };
+    return this.#marker?.write(peer, this.#recovered, changes) ?? false;
   }
 
   #removeMarker(): void {

@@ -1,16 +1,31 @@
 import { closeSync, readSync } from 'node:fs';
-import { attempt } from '../devices/system';
+import { attempt, sleep } from '../devices/system';
 import type { FileLocks } from './file-locks';
 import type { PeerPins } from './peers';
 import { isMissing, LOCKED_SUFFIX } from './pin-folder';
 import type { PinFolder } from './pin-folder';
-import { claimedBytes, decodePinRecord, saysRecovered, UNKNOWN_PINS } from './pin-record';
+import {
+  claimedBytes,
+  decodeJournal,
+  decodePinRecord,
+  HEAD_BYTES,
+  type Journal,
+  MAX_JOURNAL_BYTES,
+  MOST_SHORT_PINS,
+  saysRecovered,
+  UNKNOWN_PINS,
+} from './pin-record';
 import type { ScanSteps } from './stable-scan';
 import type { TokenFile } from './token-file';
 
-const INITIAL_BUFFER_BYTES = 4096;
+const FIRST_READ_BYTES = 4096;
 const MAX_RECORD_BYTES = 64 * 1024 * 1024;
 const MAX_READS = 8;
+/** A long list takes several writes, so the later reads give its owner time to finish. */
+const HASTY_READS = 4;
+const READ_PAUSE_MS = 0.25;
+/** Any further markers are opened for each scan. */
+const MAX_OPEN_MARKERS = 4;
 /** Stands in for the markers of a folder that cannot be listed. */
 const UNLISTED = '?';
 
@@ -24,13 +39,21 @@ export interface ScannerContext {
   ownName(): string | undefined;
 }
 
-/** Reads the other handles' markers, keeping them open, and sweeps away those of dead handles. */
+/** A long list as it was last read whole, and what its journal has said since. */
+interface Followed {
+  readonly peer: PeerPins;
+  readonly since: Journal['recent'][number][];
+  changeCount: number;
+}
+
+/** Reads the other handles' markers, and sweeps away those of dead handles. */
 export class FolderScanner implements ScanSteps {
   readonly #context: ScannerContext;
   readonly #descriptors: Map<string, number> = new Map();
+  readonly #followed: Map<string, Followed> = new Map();
   #names: Set<string> = new Set();
   #listedAtToken: string | undefined;
-  #buffer: Uint8Array = new Uint8Array(INITIAL_BUFFER_BYTES);
+  #buffer: Uint8Array = new Uint8Array(FIRST_READ_BYTES);
 
   constructor(context: ScannerContext) {
     this.#context = context;
@@ -57,17 +80,22 @@ export class FolderScanner implements ScanSteps {
     const others = listed.filter((name) =>
       name.endsWith(LOCKED_SUFFIX) ? name !== ownName : ownName === undefined,
     );
-    // A marker that someone deleted still counts for as long as it is locked.
+    // An open marker that someone deleted still counts for as long as it is locked.
     this.#names = new Set([...this.#descriptors.keys(), ...others]);
+    for (const name of this.#followed.keys()) if (!this.#names.has(name)) this.#forget(name);
     this.#listedAtToken = token;
     return [...this.#names];
   }
 
-  readPeer(name: string): PeerPins | undefined {
+  readPeer(name: string, isBrief: boolean): PeerPins | undefined {
     if (!name.endsWith(LOCKED_SUFFIX)) return UNKNOWN_PINS;
     try {
-      const descriptor = this.#openIfLive(name);
-      return descriptor === undefined ? undefined : this.#readPins(descriptor);
+      return this.#ifLive(
+        name,
+        (descriptor) =>
+          (isBrief ? this.#catchUp(name, descriptor) : undefined) ??
+          this.#readPins(name, descriptor, isBrief),
+      );
     } catch {
       return UNKNOWN_PINS;
     }
@@ -76,8 +104,9 @@ export class FolderScanner implements ScanSteps {
   anyRecovered(): boolean {
     return this.#lockedNames(this.readToken()).some((name) => {
       try {
-        const descriptor = this.#openIfLive(name);
-        return descriptor !== undefined && saysRecovered(this.#read(descriptor));
+        return this.#ifLive(name, (descriptor) =>
+          saysRecovered(this.#read(descriptor, HEAD_BYTES)),
+        );
       } catch {
         return false;
       }
@@ -86,12 +115,21 @@ export class FolderScanner implements ScanSteps {
 
   /** Sweeps once more, so that the last live handle finds the folder empty. */
   close(): void {
-    for (const name of this.#lockedNames(undefined)) attempt(() => this.#openIfLive(name));
+    for (const name of this.#lockedNames(undefined)) attempt(() => this.#ifLive(name, () => {}));
     for (const name of this.#descriptors.keys()) this.#forget(name);
   }
 
   #lockedNames(token: string | undefined): string[] {
     return this.listPeers(token).filter((name) => name.endsWith(LOCKED_SUFFIX));
+  }
+
+  #ifLive<T>(name: string, read: (descriptor: number) => T): T | undefined {
+    try {
+      const descriptor = this.#openIfLive(name);
+      return descriptor === undefined ? undefined : read(descriptor);
+    } finally {
+      if (this.#descriptors.size > MAX_OPEN_MARKERS) this.#closeMarker(name);
+    }
   }
 
   #openIfLive(name: string): number | undefined {
@@ -114,26 +152,64 @@ export class FolderScanner implements ScanSteps {
   }
 
   #forget(name: string): undefined {
+    this.#closeMarker(name);
+    this.#names.delete(name);
+    this.#followed.delete(name);
+  }
+
+  #closeMarker(name: string): void {
     const descriptor = this.#descriptors.get(name);
     if (descriptor !== undefined) attempt(() => closeSync(descriptor));
     this.#descriptors.delete(name);
-    this.#names.delete(name);
   }
 
-  #readPins(descriptor: number): PeerPins {
-    for (let reads = 0; reads < MAX_READS; reads++) {
-      const bytes = this.#read(descriptor);
-      const pins = decodePinRecord(bytes);
-      if (pins !== undefined) return pins;
+  /** Reads only the journal of a long list. `undefined` if that does not reach back far enough. */
+  #catchUp(name: string, descriptor: number): PeerPins | undefined {
+    const followed = this.#followed.get(name);
+    // Starting afresh bounds `since`, and the changes in it have paid for that.
+    if (followed === undefined || followed.since.length > 2 * followed.peer.pins.length) return;
+    const head = this.#read(descriptor, HEAD_BYTES).slice();
+    const journal = decodeJournal(
+      head,
+      this.#read(descriptor, MAX_JOURNAL_BYTES, claimedBytes(head)),
+    );
+    if (journal === undefined) return;
+    const { changeCount, holdsAll, recent } = journal;
+    const missed = changeCount - followed.changeCount;
+    if (missed < 0 || missed > recent.length) return;
+    followed.since.push(...recent.slice(recent.length - missed));
+    followed.changeCount = changeCount;
+    return { ...followed.peer, holdsAll, since: followed.since };
+  }
+
+  #readPins(name: string, descriptor: number, isBrief: boolean): PeerPins {
+    if (isBrief) this.#followed.delete(name);
+    for (let reads = 0, wantedBytes = FIRST_READ_BYTES; reads < MAX_READS; reads++) {
+      if (reads >= HASTY_READS) sleep(READ_PAUSE_MS);
+      const bytes = this.#read(descriptor, wantedBytes);
       const neededBytes = claimedBytes(bytes);
-      const cutShort = bytes.length === this.#buffer.length && neededBytes > bytes.length;
-      if (cutShort && neededBytes <= MAX_RECORD_BYTES)
-        this.#buffer = new Uint8Array(2 * neededBytes);
+      // The file keeps the length of its longest list, so only what the head claims is read.
+      const isCutShort =
+        bytes.length === wantedBytes && neededBytes + MAX_JOURNAL_BYTES > wantedBytes;
+      if (isCutShort && neededBytes <= MAX_RECORD_BYTES) {
+        wantedBytes = neededBytes + FIRST_READ_BYTES;
+        continue;
+      }
+      const peer = decodePinRecord(bytes);
+      if (peer !== undefined) {
+        const isLong = isBrief && peer.pins.length > MOST_SHORT_PINS;
+        const journal = isLong ? decodeJournal(bytes, bytes.subarray(neededBytes)) : undefined;
+        if (journal === undefined) return peer;
+        const followed: Followed = { peer, since: [], changeCount: journal.changeCount };
+        this.#followed.set(name, followed);
+        return { ...peer, since: followed.since };
+      }
     }
     return UNKNOWN_PINS;
   }
 
-  #read(descriptor: number): Uint8Array {
-    return this.#buffer.subarray(0, readSync(descriptor, this.#buffer, 0, this.#buffer.length, 0));
+  #read(descriptor: number, mostBytes: number, at: number = 0): Uint8Array {
+    if (mostBytes > this.#buffer.length) this.#buffer = new Uint8Array(2 * mostBytes);
+    return this.#buffer.subarray(0, readSync(descriptor, this.#buffer, 0, mostBytes, at));
   }
 }

@@ -3,8 +3,11 @@ import { join } from 'node:path';
 import { systemCode } from '../devices/io-error';
 import { attempt, randomName, sleep } from '../devices/system';
 import type { FileLocks } from './file-locks';
+import { LongPinRecord, type Patch } from './long-pin-record';
+import type { PeerPins, PinChange } from './peers';
 import { LOCKED_SUFFIX, SOLO_SUFFIX } from './pin-folder';
 import type { Access, PinFolder } from './pin-folder';
+import { encodePinRecord, MOST_SHORT_PINS } from './pin-record';
 
 const MAX_RACES = 100;
 /** A folder that another user has just made is closed to us until they have set its mode. */
@@ -16,6 +19,9 @@ export class Marker {
   readonly name: string;
   readonly #folder: PinFolder;
   readonly #descriptor: number;
+  #long: LongPinRecord | undefined;
+  /** Whether the file holds `#long`, so that it can be edited. */
+  #isLong: boolean = false;
 
   private constructor(folder: PinFolder, name: string) {
     this.name = name;
@@ -43,13 +49,17 @@ export class Marker {
     throw new Error(`files keep disappearing from ${folder.path}`);
   }
 
-  /** One system call, so a scan seldom meets it half done. */
-  write(record: Uint8Array): boolean {
-    try {
-      return writeSync(this.#descriptor, record, 0, record.length, 0) === record.length;
-    } catch {
-      return false;
+  /** Says whether it all was written. A short list takes one call, so a scan seldom meets it half done. */
+  write(peer: PeerPins, recovered: boolean, changes: readonly PinChange[] | undefined): boolean {
+    const mayEdit = this.#isLong && changes !== undefined;
+    this.#isLong = false;
+    if (peer.pins.length <= MOST_SHORT_PINS) {
+      return this.#patch({ at: 0, bytes: encodePinRecord(peer, recovered) });
     }
+    if (!mayEdit || !this.#long?.apply(changes))
+      this.#long = new LongPinRecord(peer.pins, this.#long);
+    const patches = this.#long.takePatches(peer, recovered);
+    return (this.#isLong = patches.every((patch: Patch): boolean => this.#patch(patch)));
   }
 
   exists(): boolean {
@@ -61,6 +71,14 @@ export class Marker {
     // A child process that is just being started shares the descriptor, and would keep the lock.
     attempt(() => locks?.unlock(this.#descriptor));
     attempt(() => closeSync(this.#descriptor));
+  }
+
+  #patch({ at, bytes }: Patch): boolean {
+    try {
+      return writeSync(this.#descriptor, bytes, 0, bytes.length, at) === bytes.length;
+    } catch {
+      return false;
+    }
   }
 
   /**

@@ -10,16 +10,25 @@ export interface PublishedPin {
   readonly root: Uint8Array;
 }
 
+export interface PinChange<Pin = PublishedPin> {
+  readonly pin: Pin;
+  readonly isAdded: boolean;
+}
+
 export interface PinList {
   readonly pins: readonly PublishedPin[];
   /** Holds every revision, for the moment that a reader needs to choose one. */
   readonly holdsAll: boolean;
+  /** The sequences of those among `pins` that belong to watchers, and so move on by themselves. */
+  readonly following?: readonly number[];
 }
 
 /** Another live handle's pins. The ids are for people; locks alone decide who is alive. */
 export interface PeerPins extends PinList {
   readonly processId: number;
   readonly threadId: number;
+  /** Only in a brief scan: what has changed since `pins` was read. Later scans add to it. */
+  readonly since?: readonly PinChange<Pick<PublishedPin, 'sequence' | 'deep'>>[];
 }
 
 /** One handle's link to the other handles on its file, in any thread or process. */
@@ -31,15 +40,20 @@ export interface Peers {
   announceRecovered(): void;
   /** Whether another live handle has announced that. */
   isRecovered(): boolean;
-  /** Replaces this handle's pins. False where it has nowhere to write them. */
-  publish(list: PinList): boolean;
+  /**
+   * Replaces this handle's pins. False where it has nowhere to write them. `changes` says how they
+   * differ from those of the last call, which spares writing a long list whole. The caller goes on
+   * editing `list.pins` in place.
+   */
+  publish(list: PinList, changes?: readonly PinChange[]): boolean;
   /** Called between publishing a pin that another handle holds and checking that it still does. */
   announceJoin(): void;
   /**
    * The pins of all other live handles. It misses none that was held throughout the call, even one
    * passed from handle to handle. Where it cannot be sure, an entry says `holdsAll`.
+   * A brief scan may give a long list as the same `pins` as before, and the changes `since`.
    */
-  scan(): PeerPins[];
+  scan(isBrief?: boolean): PeerPins[];
   /** Gives up the pins and the lock. */
   close(): void;
 }

@@ -1,7 +1,7 @@
 // The bytes of a pin file; see docs/internals/locks.md.
 import { ByteReader, ByteWriter, hasCode, readUint32, writeUint32 } from '@treering/core';
 import { crc32 } from '../devices/system';
-import type { PeerPins, PublishedPin } from './peers';
+import type { PeerPins, PinChange, PublishedPin } from './peers';
 
 /** Outside the checksum: one byte cannot be torn, so it can be read during any write. */
 const RECOVERED_AT = 0;
@@ -9,6 +9,22 @@ const CHECKSUM_AT = 1;
 const LENGTH_AT = 5;
 const VERSION_AT = 9;
 const VERSION = 1;
+export const HEAD_BYTES = 23;
+
+/** A list of more pins is edited in place, and followed by a journal of its last changes. */
+export const MOST_SHORT_PINS = 32;
+export const JOURNAL_CHANGES = 32;
+const JOURNAL_HEAD_BYTES = 8;
+const CHANGE_BYTES = 8;
+export const MAX_JOURNAL_BYTES: number = JOURNAL_HEAD_BYTES + CHANGE_BYTES * JOURNAL_CHANGES + 4;
+
+export interface Journal {
+  /** How many changes there have been, the recent ones included. */
+  readonly changeCount: number;
+  /** Repeats the head's, which cannot be checked without all the pins. */
+  readonly holdsAll: boolean;
+  readonly recent: readonly PinChange<Pick<PublishedPin, 'sequence' | 'deep'>>[];
+}
 
 export const NO_PINS: PeerPins = { processId: 0, threadId: 0, pins: [], holdsAll: false };
 /** Stands for pins that could not be read. */
@@ -18,16 +34,66 @@ const writer = new ByteWriter();
 
 /** The result is valid until the next call. */
 export function encodePinRecord(peer: PeerPins, recovered: boolean): Uint8Array {
-  writer.reset().uint8(Number(recovered)).uint32(0).uint32(0).uint8(VERSION);
-  writer.uint32(peer.processId).uint32(peer.threadId);
-  writer.uint8(Number(peer.holdsAll)).uint32(peer.pins.length);
-  for (const { sequence, deep, sinceMs, root } of peer.pins) {
-    writer.uint48(sequence).uint8(Number(deep)).uint48(Math.floor(sinceMs)).sized(root);
-  }
-  const bytes = writer.view();
-  writeUint32(bytes, LENGTH_AT, bytes.length);
-  writeUint32(bytes, CHECKSUM_AT, crc32(bytes.subarray(LENGTH_AT), 0));
+  appendHead(writer.reset(), peer, recovered);
+  for (const pin of peer.pins) appendPin(writer, pin);
+  const bytes = appendFollowing(writer, peer).view();
+  sealHead(bytes, bytes.length, (checksum: number): number => checksum);
   return bytes;
+}
+
+export function appendHead(out: ByteWriter, peer: PeerPins, recovered: boolean): ByteWriter {
+  out.uint8(Number(recovered)).uint32(0).uint32(0).uint8(VERSION);
+  out.uint32(peer.processId).uint32(peer.threadId);
+  return out.uint8(Number(peer.holdsAll)).uint32(peer.pins.length);
+}
+
+export function appendPin(out: ByteWriter, pin: PublishedPin): ByteWriter {
+  out.uint48(pin.sequence).uint8(Number(pin.deep));
+  return out.uint48(Math.floor(pin.sinceMs)).sized(pin.root);
+}
+
+export function appendFollowing(out: ByteWriter, { following = [] }: PeerPins): ByteWriter {
+  if (following.length > 0) out.varint(following.length);
+  for (const sequence of following) out.uint48(sequence);
+  return out;
+}
+
+/** Fills in the length and the checksum, which `extend` carries over the rest of the record. */
+export function sealHead(
+  start: Uint8Array,
+  recordBytes: number,
+  extend: (checksum: number) => number,
+): number {
+  writeUint32(start, LENGTH_AT, recordBytes);
+  const checksum = extend(crc32(start.subarray(LENGTH_AT), 0));
+  writeUint32(start, CHECKSUM_AT, checksum);
+  return checksum;
+}
+
+/** Its checksum continues the record's, so it is sound only beside the head that it was written for. */
+export function appendJournal(out: ByteWriter, journal: Journal, recordChecksum: number): void {
+  const start = out.length;
+  out.uint48(journal.changeCount).uint8(Number(journal.holdsAll)).uint8(journal.recent.length);
+  for (const { pin, isAdded } of journal.recent) {
+    out.uint48(pin.sequence).uint8(Number(pin.deep)).uint8(Number(isAdded));
+  }
+  out.uint32(crc32(out.view().subarray(start), recordChecksum));
+}
+
+/** `undefined` unless `bytes` begin with the journal that belongs to `head`. */
+export function decodeJournal(head: Uint8Array, bytes: Uint8Array): Journal | undefined {
+  const end = JOURNAL_HEAD_BYTES + CHANGE_BYTES * (bytes[JOURNAL_HEAD_BYTES - 1] ?? 0);
+  if (head.length < HEAD_BYTES || bytes.length < end + 4) return undefined;
+  const checksum = crc32(bytes.subarray(0, end), readUint32(head, CHECKSUM_AT));
+  if (checksum !== readUint32(bytes, end)) return undefined;
+  const reader = new ByteReader(bytes, 'a pin file');
+  const changeCount = reader.uint48();
+  const holdsAll = reader.uint8() === 1;
+  const recent = Array.from({ length: reader.uint8() }, () => ({
+    pin: { sequence: reader.uint48(), deep: reader.uint8() === 1 },
+    isAdded: reader.uint8() === 1,
+  }));
+  return { changeCount, holdsAll, recent };
 }
 
 export function saysRecovered(bytes: Uint8Array): boolean {
@@ -63,5 +129,8 @@ function readBody(reader: ByteReader): PeerPins {
     const deep = reader.uint8() === 1;
     pins.push({ sequence, deep, sinceMs: reader.uint48(), root: reader.sized() });
   }
-  return { processId, threadId, pins, holdsAll };
+  if (reader.remaining === 0) return { processId, threadId, pins, holdsAll };
+  const following: number[] = [];
+  for (let left = reader.varint(); left > 0; left--) following.push(reader.uint48());
+  return { processId, threadId, pins, holdsAll, following };
 }

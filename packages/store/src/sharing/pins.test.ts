@@ -96,7 +96,7 @@ let joins = 0;
 const joiner = (flaw?) => (step) => {
   const pins = pinsOf(step, 'reader', ['holder'], flaw);
   const pin = pins.pinChosen('shared', (latest) => {
-    const [held] = pins.joinable();
+    const held = pins.joinable(1);
     if (held?.sequence < latest.sequence) joins++;
     return held ?? latest;
   });

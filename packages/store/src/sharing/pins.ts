@@ -1,14 +1,16 @@
 import { NO_BYTES } from '@treering/core';
 import { type Header, isSameCommit, type RevisionRoot } from '../records/header';
 import { decodeRevisionRoot, encodeRevisionRoot } from '../revisions/revision-root';
-import type { Peers, PublishedPin } from './peers';
+import { Census } from './census';
+import type { Peers, PinChange, PublishedPin } from './peers';
 
 /**
  * - `private`: for an iterator; no other handle can join it.
  * - `shared`: for a snapshot, which any handle may join by its revision number.
  * - `deep`: also holds the commit's history and bookkeeping, for a check or a backup.
+ * - `following`: a private one for a watcher, which moves it to each new commit.
  */
-export type PinKind = 'private' | 'shared' | 'deep';
+export type PinKind = 'private' | 'shared' | 'deep' | 'following';
 
 /** Keeps the pages of one revision from being reused. */
 export class Pin<Root extends RevisionRoot = RevisionRoot> {
@@ -17,8 +19,6 @@ export class Pin<Root extends RevisionRoot = RevisionRoot> {
   readonly sinceMs: number = Date.now();
   /** False if the writer cannot know of it, as on a read-only file system. */
   isHonoured: boolean = true;
-  /** Until the header is rechecked, its pages may be gone already, so nobody may join it. */
-  isConfirmed: boolean = false;
 
   constructor(root: Root, kind: PinKind) {
     this.root = root;
@@ -26,13 +26,15 @@ export class Pin<Root extends RevisionRoot = RevisionRoot> {
   }
 }
 
-/** Every pin that the writer must respect, as sequence numbers. */
-export interface PinSurvey {
-  readonly all: readonly number[];
-  readonly deep: readonly number[];
-  /** Older headers than the latest may still name kept revisions and tags below this sequence. */
-  readonly historyHeldBelow: number;
-  readonly holdsAll: boolean;
+/** The pins of one kind on one commit. The writer and the other handles see them as one. */
+interface Group extends PublishedPin {
+  readonly kind: PinKind;
+  readonly revisionRoot: RevisionRoot;
+  pinCount: number;
+  /** Whether any of its pins has been. */
+  isHonoured: boolean;
+  /** Its place in the published list, unless it is in none. */
+  index: number | undefined;
 }
 
 /** After so many commits have slipped between its two looks, a reader holds everything instead. */
@@ -49,8 +51,20 @@ export interface PinContext {
 /** This handle's pins, and the protocol that makes a writer elsewhere see them in time. */
 export class Pins {
   readonly #context: PinContext;
-  readonly #held: Set<Pin> = new Set();
-  #publishedKey: string = '';
+  readonly #held: Map<Pin, Group> = new Map();
+  readonly #groups: Record<PinKind, Map<number, Group>> = {
+    private: new Map(),
+    shared: new Map(),
+    deep: new Map(),
+    following: new Map(),
+  };
+  /** The shared groups by revision, which several commits may have in common. */
+  readonly #joinable: Map<number, Set<Group>> = new Map();
+  readonly #census: Census = new Census();
+  readonly #listed: Group[] = [];
+  /** To the list, since the peers last got it. Absent if that is unknown. */
+  #changes: PinChange[] | undefined = [];
+  #holdsAll: boolean = false;
   #isPublished: boolean = true;
 
   constructor(context: PinContext) {
@@ -67,7 +81,12 @@ export class Pins {
   }
 
   get held(): Iterable<Pin> {
-    return this.#held;
+    return this.#held.keys();
+  }
+
+  /** The commits that this handle's iterators hold, by sequence. */
+  get iterated(): ReadonlyMap<number, unknown> {
+    return this.#groups.private;
   }
 
   holds(pin: Pin): boolean {
@@ -81,20 +100,18 @@ export class Pins {
   pinLatest(kind: PinKind): Pin<Header> {
     const { latest, isExclusive } = this.#context;
     let header = latest();
-    if (isExclusive) return this.#add(header, kind, true);
+    if (isExclusive) return this.#add(new Pin(header, kind), kind, true);
     for (let attempt = 0; attempt < EXACT_ATTEMPTS; attempt++) {
-      const pin = this.#add(header, kind, false);
+      // Until the header is rechecked, the pages may be gone already, so nobody may join the pin.
+      const pin = this.#add(new Pin(header, kind), kind === 'shared' ? 'private' : kind, false);
       try {
-        const before = header;
         header = latest();
-        pin.isConfirmed = isSameCommit(before, header);
-        if (pin.isConfirmed) this.#publish(false);
+        if (isSameCommit(pin.root, header)) return this.#confirm(pin);
       } catch (error) {
         this.release(pin);
         throw error;
       }
-      if (pin.isConfirmed) return pin;
-      this.#held.delete(pin);
+      this.#leave(pin);
     }
     return this.pinChosen(kind, (newest: Header): Header => newest);
   }
@@ -109,30 +126,32 @@ export class Pins {
       const root = choose(newest);
       // Pages that were unguarded at any time may be gone, however well they are pinned from now on.
       const wasGuarded = wasAllHeld && (Object.is(root, newest) || !this.#isHeldOnlyUnseen(root));
-      const pin = this.#add(root, kind, true);
-      pin.isHonoured &&= wasGuarded;
-      return pin;
+      const pin = new Pin(root, kind);
+      pin.isHonoured = wasGuarded;
+      return this.#add(pin, kind, true);
     } finally {
       this.#publish(false);
     }
   }
 
-  /** The revisions that snapshots hold open, here or elsewhere. To join one, call it in `choose`. */
-  joinable(): RevisionRoot[] {
+  /** A revision that a snapshot holds open, here or elsewhere. To join it, call this in `choose`. */
+  joinable(revision: number): RevisionRoot | undefined {
     const { peers, addressBytes } = this.#context;
+    const [own] = this.#joinable.get(revision) ?? [];
+    if (own !== undefined) return own.revisionRoot;
     // The holder may let go right after our look. This makes a survey that overlaps it look again.
     peers.announceJoin();
-    const roots = [...this.#held].filter(isJoinable).map(({ root }: Pin): RevisionRoot => root);
     for (const { pins } of peers.scan()) {
       for (const { root } of pins) {
-        if (root.length > 0) roots.push(decodeRevisionRoot(root, addressBytes));
+        const offered = root.length > 0 ? decodeRevisionRoot(root, addressBytes) : undefined;
+        if (offered?.revision === revision) return offered;
       }
     }
-    return roots;
+    return undefined;
   }
 
   release(pin: Pin): void {
-    if (this.#held.delete(pin) && this.#isPublic(pin)) this.#publish(false);
+    if (this.#leave(pin) && this.#isPublic(pin.kind)) this.#publish(false);
   }
 
   /** For a handle that is closing, whose published pins end with it. */
@@ -140,78 +159,109 @@ export class Pins {
     this.#held.clear();
   }
 
-  /** The last synced commit is a deep pin too: a power cut may bring it back. */
-  survey(synced: Header, latest: Header): PinSurvey {
-    const all = new Set([synced.sequence]);
-    const deep = new Set(all);
+  /** Valid until a pin is next taken or released. */
+  survey(synced: Header, latest: Header): Census {
     const keepsHistory = synced.sequence < latest.sequence && synced.history !== undefined;
-    let historyHeldBelow = keepsHistory ? synced.sequence : 0;
-    const note = (sequence: number, isDeep: boolean): void => {
-      all.add(sequence);
-      if (!isDeep) return;
-      deep.add(sequence);
-      historyHeldBelow = Math.max(historyHeldBelow, sequence);
-    };
-
-    let holdsAll = false;
-    for (const { root, kind } of this.#held) note(root.sequence, kind === 'deep');
-    for (const peer of this.#context.peers.scan()) {
-      holdsAll ||= peer.holdsAll;
-      for (const pin of peer.pins) note(pin.sequence, pin.deep);
-    }
-    return { all: [...all], deep: [...deep], historyHeldBelow, holdsAll };
+    return this.#census.update(this.#context.peers.scan(true), synced.sequence, keepsHistory);
   }
 
-  #isHeldOnlyUnseen(root: RevisionRoot): boolean {
-    const pins = [...this.#held].filter((pin: Pin): boolean => pin.root === root);
-    return pins.length > 0 && pins.every(({ isHonoured }: Pin): boolean => !isHonoured);
+  #isHeldOnlyUnseen({ sequence }: RevisionRoot): boolean {
+    const groups = Object.values(this.#groups).flatMap((ofKind) => ofKind.get(sequence) ?? []);
+    return groups.length > 0 && groups.every(({ isHonoured }: Group): boolean => !isHonoured);
   }
 
-  #add<Root extends RevisionRoot>(root: Root, kind: PinKind, isConfirmed: boolean): Pin<Root> {
-    const pin = new Pin(root, kind);
-    pin.isConfirmed = isConfirmed;
-    this.#held.add(pin);
+  #add<Root extends RevisionRoot>(pin: Pin<Root>, kind: PinKind, isConfirmed: boolean): Pin<Root> {
+    const group = this.#enter(pin, kind);
     try {
-      if (this.#isPublic(pin)) this.#publish(false);
+      if (this.#isPublic(kind)) this.#publish(false);
     } catch (error) {
-      this.#held.delete(pin);
+      this.#leave(pin);
       throw error;
     }
-    pin.isHonoured = this.areHonoured;
+    pin.isHonoured &&= this.areHonoured;
+    group.isHonoured ||= isConfirmed && pin.isHonoured;
     return pin;
   }
 
+  #confirm(pin: Pin<Header>): Pin<Header> {
+    if (pin.kind === 'shared') this.#leave(pin);
+    const group = this.#held.get(pin) ?? this.#enter(pin, pin.kind);
+    group.isHonoured ||= pin.isHonoured;
+    this.#publish(false);
+    return pin;
+  }
+
+  #enter(pin: Pin, kind: PinKind): Group {
+    const group = this.#groups[kind].get(pin.root.sequence) ?? this.#openGroup(pin, kind);
+    group.pinCount++;
+    this.#held.set(pin, group);
+    return group;
+  }
+
+  /** Says whether the pin was held. The others learn of it with the next list. */
+  #leave(pin: Pin): boolean {
+    const group = this.#held.get(pin);
+    if (group === undefined) return false;
+    this.#held.delete(pin);
+    if (--group.pinCount === 0) this.#closeGroup(group);
+    return true;
+  }
+
+  #openGroup({ root, sinceMs }: Pin, kind: PinKind): Group {
+    const group: Group = {
+      sequence: root.sequence,
+      deep: kind === 'deep',
+      sinceMs,
+      root: kind === 'shared' ? encodeRevisionRoot(root, this.#context.addressBytes) : NO_BYTES,
+      kind,
+      revisionRoot: root,
+      pinCount: 0,
+      isHonoured: false,
+      index: undefined,
+    };
+    this.#groups[kind].set(root.sequence, group);
+    this.#census.count(group, true);
+    if (kind === 'shared') {
+      this.#joinable.set(
+        root.revision,
+        (this.#joinable.get(root.revision) ?? new Set()).add(group),
+      );
+    }
+    if (this.#isPublic(kind)) {
+      group.index = this.#listed.push(group) - 1;
+      this.#changes?.push({ pin: group, isAdded: true });
+    }
+    return group;
+  }
+
+  #closeGroup(group: Group): void {
+    const { kind, sequence, revisionRoot, index } = group;
+    this.#groups[kind].delete(sequence);
+    this.#census.count(group, false);
+    if (index === undefined) return;
+    const sharing = this.#joinable.get(revisionRoot.revision);
+    if (sharing?.delete(group) && sharing.size === 0) this.#joinable.delete(revisionRoot.revision);
+    const last = this.#listed[this.#listed.length - 1];
+    this.#listed[(last.index = index)] = last;
+    this.#listed.pop();
+    this.#changes?.push({ pin: group, isAdded: false });
+  }
+
   /** The only writer knows its own pins, and publishes them just for others to see or join. */
-  #isPublic(pin: Pin): boolean {
-    return !this.#context.isExclusive || pin.kind !== 'private';
+  #isPublic(kind: PinKind): boolean {
+    return !this.#context.isExclusive || kind === 'shared' || kind === 'deep';
   }
 
   /** Writes the pins out, unless the others have all that they need to know already. */
   #publish(holdsAll: boolean): void {
-    const distinct = new Map<string, Pin>();
-    for (const pin of this.#held) {
-      const key = `${pin.root.sequence}${pin.kind === 'deep' ? 'd' : ''}${isJoinable(pin) ? 'j' : ''}`;
-      if (this.#isPublic(pin) && !distinct.has(key)) distinct.set(key, pin);
-    }
-    const key = [...distinct.keys()].join() + (holdsAll ? '*' : '');
-    if (key === this.#publishedKey) return;
-    const pins = Array.from(distinct.values(), (pin: Pin): PublishedPin => this.#describe(pin));
-    // If the write fails, what the others see is unknown.
-    this.#publishedKey = '?';
-    this.#isPublished = this.#context.peers.publish({ pins, holdsAll });
-    if (this.#isPublished) this.#publishedKey = key;
+    const { peers, isExclusive } = this.#context;
+    const changes = this.#changes;
+    if (this.#isPublished && changes?.length === 0 && holdsAll === this.#holdsAll) return;
+    const following = isExclusive ? [] : [...this.#groups.following.keys()];
+    // If the call throws, what the others see is unknown.
+    this.#changes = undefined;
+    this.#isPublished = peers.publish({ pins: this.#listed, holdsAll, following }, changes);
+    this.#changes = [];
+    this.#holdsAll = holdsAll;
   }
-
-  #describe(pin: Pin): PublishedPin {
-    return {
-      sequence: pin.root.sequence,
-      deep: pin.kind === 'deep',
-      sinceMs: pin.sinceMs,
-      root: isJoinable(pin) ? encodeRevisionRoot(pin.root, this.#context.addressBytes) : NO_BYTES,
-    };
-  }
-}
-
-function isJoinable(pin: Pin): boolean {
-  return pin.kind === 'shared' && pin.isConfirmed;
 }

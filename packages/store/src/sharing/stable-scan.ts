@@ -12,7 +12,7 @@ export interface ScanSteps {
   /** The other handles that had arrived when `token` was read. */
   listPeers(token: string | undefined): readonly string[];
   /** `undefined` if that handle has ended. */
-  readPeer(name: string): PeerPins | undefined;
+  readPeer(name: string, isBrief: boolean): PeerPins | undefined;
 }
 
 /**
@@ -20,12 +20,12 @@ export interface ScanSteps {
  * is read. But B changes the token after publishing and before A may let go, which falls between
  * those two reads. A round with the same token at both ends has therefore missed nothing.
  */
-export function stableScan(steps: ScanSteps): PeerPins[] {
+export function stableScan(steps: ScanSteps, isBrief: boolean = false): PeerPins[] {
   let found: PeerPins[] = [];
   let before = steps.readToken();
   if (steps.isStillAlone(before)) return found;
   for (let round = 0; round < MAX_SCAN_ROUNDS; round++) {
-    found = steps.listPeers(before).flatMap((name) => steps.readPeer(name) ?? []);
+    found = steps.listPeers(before).flatMap((name) => steps.readPeer(name, isBrief) ?? []);
     const after = steps.readToken();
     if (after === before && (after !== undefined || found.length === 0)) return found;
     before = after;

@@ -12,6 +12,7 @@ import {
   NO_BYTES,
   type Node,
   type Tree,
+  TreeCursor,
 } from '@treering/core';
 import type { Replaced } from './commit-record';
 import { entriesWithPrefix, inline, positionsWithPrefix } from '../records/internal-tree';
@@ -40,12 +41,17 @@ export class CopiedPages {
     return entriesWithPrefix(this.tree, keyOf(FILED, holder).copy(), decodeFiled);
   }
 
-  /** The watched holders from `first` on. */
-  watched(first: number = 0): number[] {
-    const holderAt = (leaf: Node, index: number): number =>
-      new ByteReader(leaf.key(index).subarray(1), 'the copied-pages tree').uint48();
-    const prefix = keyOf(WATCHED).copy();
-    return [...entriesWithPrefix(this.tree, prefix, holderAt, keyOf(WATCHED, first))];
+  /** How many watched holders lie below `limit`. */
+  countWatched(limit?: number): number {
+    return new TreeCursor(this.tree).rank(
+      limit === undefined ? keyOf(FILED) : keyOf(WATCHED, limit),
+    );
+  }
+
+  /** A watched holder by its position among them. */
+  watchedAt(position: number): number {
+    const { leaf, index } = new TreeCursor(this.tree).moveTo(position);
+    return new ByteReader(leaf.key(index).subarray(1), 'the copied-pages tree').uint48();
   }
 
   holds(holder: number): boolean {

@@ -1,5 +1,6 @@
 import type { Header } from '../records/header';
 import type { NodeStore } from '../records/node-store';
+import { Sequences } from '../sharing/census';
 import { CopiedPages, type Waiting } from './copied-pages';
 import { readCommitRecord } from './free-list';
 
@@ -17,14 +18,15 @@ export function countHeldPages(
   sequences: Iterable<number>,
 ): { held: Map<number, HeldPages>; total: HeldPages } {
   const sorted = [...new Set(sequences)].sort((a: number, b: number): number => a - b);
+  const commits = new Sequences(sorted);
   // An extent counts for a run of the sorted commits, so only the ends of that run are noted.
   const steps = Array.from({ length: sorted.length + 1 }, () => ({ data: 0, bookkeeping: 0 }));
   const total = { data: 0, bookkeeping: 0 };
   for (const { birth, death, count, isBookkeeping } of waitingPages(nodes, header)) {
     const part = isBookkeeping ? 'bookkeeping' : 'data';
     total[part] += count;
-    steps[countBelow(sorted, birth)][part] += count;
-    steps[countBelow(sorted, death)][part] -= count;
+    steps[commits.countBelow(birth)][part] += count;
+    steps[commits.countBelow(death)][part] -= count;
   }
   const held = new Map<number, HeldPages>();
   let [data, bookkeeping] = [0, 0];
@@ -42,14 +44,4 @@ function* waitingPages(nodes: NodeStore, header: Header): Generator<Waiting, voi
   for (const pages of readCommitRecord(nodes.records, header.freeListLast).replaced) {
     yield { ...pages, death: header.sequence };
   }
-}
-
-function countBelow(sorted: readonly number[], limit: number): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (sorted[middle] < limit) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
