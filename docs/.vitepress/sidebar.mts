@@ -34,6 +34,7 @@ const SECTIONS: Record<string, string[]> = {
     'page-reuse',
     'pins',
     'locks',
+    'write-queue',
     'compaction',
     'checking',
     'disk',

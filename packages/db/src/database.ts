@@ -68,7 +68,7 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
 
   writeAsync<T>(work: (transaction: Transaction) => T | PromiseLike<T>): Promise<T> {
     requireFunction(work, 'db.writeAsync()');
-    return this.scope.writeAsync((scope: TransactionScope) => work(new ScopedTransaction(scope)));
+    return this.scope.queue.add((scope: TransactionScope) => work(new ScopedTransaction(scope)));
   }
 
   flush(): void {
@@ -159,10 +159,8 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
     }
   }
 
-  async closeAsync(): Promise<void> {
-    this.scope.queue.refuseNesting('db.closeAsync()');
-    await this.scope.queue.idle();
-    this.close();
+  closeAsync(): Promise<void> {
+    return this.scope.queue.closeAfter((): void => this.close());
   }
 
   [Symbol.dispose](): void {

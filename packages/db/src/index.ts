@@ -5,7 +5,7 @@ export type { MapReads, MapWrites } from './api/map';
 export { openOn } from './open';
 export { scopeOf } from './scopes/owner';
 export * from './byte-tree';
-export type { CollectionSpec } from '@treering/store';
+export { type CollectionSpec, platform, type Timer } from '@treering/store';
 export type { FoundCollection, Loss, SalvagedCollection, SalvageReport } from './salvage/report';
 export { salvage } from './salvage/salvage';
 export { createAtomically, writeAtomically } from './tooling/staged';

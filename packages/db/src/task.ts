@@ -1,14 +1,15 @@
 import { invalid, renderValue, requireFunction, requireKnownOptions } from '@treering/core';
+import { platform } from '@treering/store';
 import type { Progress, TaskOptions } from './api/collection';
 
 /** How long work goes on before it lets the event loop run. */
-const SLICE_MS = 10;
+export const SLICE_MS = 10;
 
 /** The caller's hold on long work: a signal to stop it, and a listener for its progress. */
 export class Task {
   readonly signal: AbortSignal | undefined;
   readonly #onProgress: ((progress: Progress) => void) | undefined;
-  #sliceEndMs: number = performance.now() + SLICE_MS;
+  #sliceEndMs: number = platform.now() + SLICE_MS;
 
   /** `call` names the work in errors, and `moreNames` are the options that it reads itself. */
   constructor(call: string, options: TaskOptions = {}, moreNames: readonly string[] = []) {
@@ -25,7 +26,7 @@ export class Task {
 
   /** Whether the event loop has waited long enough. */
   get isPauseDue(): boolean {
-    return performance.now() >= this.#sliceEndMs;
+    return platform.now() >= this.#sliceEndMs;
   }
 
   throwIfAborted(): void {
@@ -40,11 +41,8 @@ export class Task {
 
   /** Lets timers and I/O run. */
   async pause(delayMs: number = 0): Promise<void> {
-    await new Promise((resume: (value?: unknown) => void): void => {
-      if (delayMs === 0 && typeof setImmediate === 'function') setImmediate(resume);
-      else setTimeout(resume, delayMs);
-    });
-    this.#sliceEndMs = performance.now() + SLICE_MS;
+    await platform.pause(delayMs);
+    this.#sliceEndMs = platform.now() + SLICE_MS;
     this.throwIfAborted();
   }
 

@@ -1,5 +1,11 @@
-import { setImmediate } from 'node:timers/promises';
-import { type ByteTree, type Database, flushAsync, type Transaction } from '@treering/db';
+import {
+  type ByteTree,
+  type Database,
+  flushAsync,
+  platform,
+  type Timer,
+  type Transaction,
+} from '@treering/db';
 import { translate } from './errors';
 
 /** How long a write without `sync` waits, at most, before a sync starts. */
@@ -24,7 +30,7 @@ export class Committer {
   #gathering: Group | undefined = undefined;
   /** Settles, without failing, after everything queued so far. */
   #tail: Promise<unknown> = Promise.resolve();
-  #syncTimer: NodeJS.Timeout | undefined = undefined;
+  #syncTimer: Timer | undefined = undefined;
   #unreported: unknown = undefined;
 
   constructor(db: Database, tree: ByteTree, takesTurns: boolean) {
@@ -49,8 +55,7 @@ export class Committer {
   /** Waits for all writes. Throws, once, if a sync that nobody was waiting for has failed. */
   async finish(): Promise<void> {
     for (let tail; tail !== this.#tail;) await (tail = this.#tail);
-    clearTimeout(this.#syncTimer);
-    this.#syncTimer = undefined;
+    this.#cancelSyncTimer();
     const error = this.#unreported;
     this.#unreported = undefined;
     if (error !== undefined) throw error;
@@ -58,7 +63,7 @@ export class Committer {
 
   #newGroup(): Group {
     const committed = this.#enqueue(async (): Promise<void> => {
-      await setImmediate();
+      await platform.pause();
       if (this.#gathering === group) this.#gathering = undefined;
       await this.#commitGroup(group);
     });
@@ -75,16 +80,24 @@ export class Committer {
     if (this.#takesTurns) await this.#db.writeAsync(apply);
     else this.#db.write(apply);
     if (sync) await this.#sync();
-    else this.#syncTimer ??= setTimeout((): void => this.#syncUnasked(), SYNC_DELAY_MS).unref();
+    else if (this.#syncTimer === undefined) {
+      this.#syncTimer = platform.every(SYNC_DELAY_MS, (): void => this.#syncUnasked());
+      this.#syncTimer.unref();
+    }
   }
 
   #sync(): Promise<void> {
-    clearTimeout(this.#syncTimer);
-    this.#syncTimer = undefined;
+    this.#cancelSyncTimer();
     return flushAsync(this.#db);
   }
 
+  #cancelSyncTimer(): void {
+    this.#syncTimer?.cancel();
+    this.#syncTimer = undefined;
+  }
+
   #syncUnasked(): void {
+    this.#cancelSyncTimer();
     this.#enqueue((): Promise<void> => this.#sync()).catch((error: unknown): void => {
       this.#unreported ??= error;
     });

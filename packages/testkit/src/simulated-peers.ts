@@ -63,6 +63,13 @@ export class SimulatedPeers implements Peers {
     if (!this.#ended) this.#call('unlockWriter', () => this.#unlock());
   }
 
+  /** There is no line, as `lockWriter` never waits. */
+  standInLine(): boolean {
+    return true;
+  }
+
+  leaveLine(): void {}
+
   announceRecovered(): void {
     this.#call('announceRecovered', () => (this.#recovered = true));
   }

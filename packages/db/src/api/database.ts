@@ -132,6 +132,6 @@ export interface Database extends Collections, Disposable, AsyncDisposable {
 
   /** Rolls back an open transaction, rejects queued work, and syncs. */
   close(): void;
-  /** Waits for queued work, then closes. */
+  /** Waits for the work queued so far, then closes. Later calls of `writeAsync` get `CLOSED`. */
   closeAsync(): Promise<void>;
 }

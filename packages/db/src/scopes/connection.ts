@@ -67,8 +67,9 @@ export class Connection implements Scope, Lifetime {
     return this.transact((scope: TransactionScope): T => scope.write(target, work));
   }
 
+  /** For loads and streams. Their sources may stall, so no earlier write waits in their group. */
   writeAsync<T>(work: (scope: TransactionScope) => T | PromiseLike<T>): Promise<T> {
-    return this.queue.add(work);
+    return this.queue.add(work, 'leads');
   }
 
   lease(): Lease {
@@ -134,6 +135,7 @@ export class Connection implements Scope, Lifetime {
   }
 
   announce(event: ConnectionEvent): void {
+    this.queue.notice(event);
     for (const listener of this.listeners) listener(event);
   }
 

@@ -7,8 +7,12 @@ export class TransactionScope implements Scope, Lease {
   readonly manager: RecordManager;
   readonly canWrite: boolean = true;
   readonly mayChange: boolean = true;
+  /** Grows with every call, which shows that the caller is still at work. */
+  uses: number = 0;
+  /** Whether it has only looked things up, and so holds nothing of its transaction. */
+  isMovable: boolean = true;
   readonly #lifetime: Lifetime;
-  readonly #transaction: StoreTransaction;
+  #transaction: StoreTransaction;
   #ending: string | undefined = undefined;
   #lastError: unknown = undefined;
   #savepoints: number = 0;
@@ -20,7 +24,13 @@ export class TransactionScope implements Scope, Lease {
     this.#transaction = transaction;
   }
 
+  /** Goes on in a transaction that starts from just what this one held. */
+  moveTo(transaction: StoreTransaction): void {
+    this.#transaction = transaction;
+  }
+
   catalog(): Catalog {
+    this.uses++;
     this.#lifetime.requireOpen();
     if (this.#ending !== undefined)
       throw new TreeringError('CLOSED', `the transaction ${this.#ending}`);
@@ -37,6 +47,7 @@ export class TransactionScope implements Scope, Lease {
   write<C, T>(target: Target<C>, work: (subject: C, transaction: StoreTransaction) => T): T {
     const subject = target.resolve(this.catalog());
     this.#lifetime.refuseInCodec('write to the database');
+    this.isMovable = false;
     try {
       this.#transaction.relieveMemory();
       return work(subject, this.#transaction);
@@ -107,6 +118,7 @@ export class TransactionScope implements Scope, Lease {
 
   lease(): Lease {
     this.catalog();
+    this.isMovable = false;
     return this;
   }
 

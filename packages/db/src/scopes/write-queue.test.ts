@@ -1,5 +1,15 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { platform } from '@treering/store';
 import { tempPath } from '@treering/testkit';
-import { expectSound, failure, gate, pause, SharedFile, until } from '../history/history.fixture';
+import {
+  expectSound,
+  failure,
+  gate,
+  managerOf,
+  pause,
+  SharedFile,
+  until,
+} from '../history/history.fixture';
 import { open } from '../index';
 
 function setUp(options = {}) {
@@ -169,6 +179,112 @@ test('close at any moment settles every call, and keeps just what was acknowledg
   expect(seen).toEqual(new Set(['CLOSED,CLOSED,CLOSED', 'done,done,CLOSED']));
 });
 
+test('each callback has the context of its caller, and nothing is tracked afterwards', async () => {
+  const { db } = setUp();
+  const request = new AsyncLocalStorage();
+  const stop = jest.spyOn(AsyncLocalStorage.prototype, 'disable');
+  const ask = () => db.writeAsync(() => pause(1).then(() => request.getStore()));
+  const seen = await Promise.all([request.run('a', ask), ask(), request.run('b', ask)]);
+  expect(seen).toEqual(['a', undefined, 'b']);
+  expect(stop).toHaveBeenCalled();
+  stop.mockRestore();
+});
+
+test('a loop of writes that never sync lets the event loop run after each slice', async () => {
+  const db = open();
+  let [nowMs, writes, hasRun] = [0, 0, false];
+  const clock = jest.spyOn(platform, 'now').mockImplementation(() => nowMs);
+  setImmediate(() => (hasRun = true));
+  for (; !hasRun && writes < 100; writes++) await db.writeAsync(() => (nowMs += 4));
+  clock.mockRestore();
+  expect(writes).toBeLessThan(10);
+});
+
+test('a compaction that waits for its turn can be aborted, and then takes no step', async () => {
+  const { db, disk } = setUp();
+  const [tx, stop] = [db.begin(), new AbortController()];
+  const compacting = db.compact({ signal: stop.signal });
+  await pause(5);
+  stop.abort(new Error('stop'));
+  await expect(compacting).rejects.toThrow('stop');
+  const begin = jest.spyOn(managerOf(db).writer, 'begin');
+  tx.rollback();
+  await db.closeAsync();
+  expect([begin.mock.calls, disk.unsyncedChanges]).toEqual([[], 0]);
+});
+
+describe('a callback that keeps awaiting', () => {
+  const ticks = new Set<() => void>();
+  beforeEach(() => {
+    jest.spyOn(platform, 'every').mockImplementation((_, tick) => {
+      ticks.add(tick);
+      return { cancel: () => ticks.delete(tick), unref() {} };
+    });
+  });
+  afterEach(() => jest.restoreAllMocks());
+
+  async function elapse(ms) {
+    await pause(1);
+    for (let left = ms; left > 0; left -= 25) for (const tick of [...ticks]) tick();
+    await pause(1);
+  }
+
+  test.each(['full', 'relaxed'])('lets those before it commit (%s)', async (durability) => {
+    const { file, db, tree, put } = setUp({ durability, writers: 'many' });
+    const other = file.open({ writers: 'many' });
+    const earlier = (async () => await put(1))();
+    const later = db.writeAsync(async (tx) => {
+      const own = tree.in(tx);
+      const { size } = own;
+      await earlier;
+      expect(() => other.tree('t').set('between', 0)).toThrow(failure('LOCKED'));
+      own.set(2, size);
+    });
+    await elapse(50);
+    expect(await outcomes([earlier, later, put(3)])).toEqual(['done', 'done', 'done']);
+    expect([...tree.values()]).toEqual([1, 1, 3]);
+    expectSound(db);
+  });
+
+  test('is undone in the end if it has written, or awaits a later write', async () => {
+    const { db, tree, put } = setUp();
+    const calls = [
+      put(1),
+      db.writeAsync((tx) => (tree.in(tx).set(2, 2), calls[0])),
+      db.writeAsync(async () => await calls[3]),
+      put(4),
+    ];
+    const results = outcomes(calls);
+    await elapse(4900);
+    expect(tree.size).toBe(0);
+    await elapse(200);
+    await until(() => ticks.size > 0);
+    await elapse(5100);
+    expect(await results).toEqual(['done', 'INVALID', 'INVALID', 'done']);
+    expect([...tree.keys()]).toEqual([1, 4]);
+  });
+
+  test('may take any time if it stays at work, comes first, or is a load', async () => {
+    const { db, tree, put } = setUp();
+    const gates = [gate(), gate(), gate()];
+    let own;
+    const slow = (index) =>
+      db.writeAsync((tx) => ((own = tree.in(tx)).set(`slow ${index}`, 0), gates[index].opened));
+    async function* stalling() {
+      yield ['loaded', await gates[2].opened.then(() => 0)];
+    }
+    const calls = [put(1), slow(0), slow(1), put(2), db.tree('u').load(stalling())];
+    const results = outcomes(calls);
+    for (let round = 0; round < 3; round++) await elapse(4000).then(() => own.get(1));
+    for (const { open } of gates) {
+      open();
+      await elapse(0);
+      await elapse(60_000);
+    }
+    expect(await results).toEqual(calls.map(() => 'done'));
+  });
+});
+
 describe("with writers: 'many'", () => {
   test('the lock is kept through the sync, and a waiting call blocks nothing', async () => {
     const { file, disk, put } = setUp({ writers: 'many' });
@@ -191,6 +307,19 @@ describe("with writers: 'many'", () => {
     expect(await outcomes([put(1), put(2)])).toEqual(['LOCKED', 'LOCKED']);
     tx.rollback();
     expect(await outcomes([put(3)])).toEqual(['done']);
+  });
+
+  test('a waiting call stands in the line of the blocking writers, and leaves it', async () => {
+    const path = tempPath();
+    const [busy, waiting] = [0, 1].map(() => open(path, { writers: 'many' }));
+    const { peers } = managerOf(busy);
+    const tx = busy.begin();
+    const call = waiting.writeAsync(() => {});
+    await until(() => !peers.standInLine(0) || (peers.leaveLine(), false));
+    tx.rollback();
+    await call;
+    expect(peers.standInLine(0)).toBe(true);
+    for (const db of [busy, waiting]) db.close();
   });
 
   test('a handle whose queue never empties still lets another have a turn', async () => {

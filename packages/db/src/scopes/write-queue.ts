@@ -1,28 +1,49 @@
-import { invalid, isPromiseLike } from '@treering/core';
-import { lockedError, platform, type StoreTransaction, type Writer } from '@treering/store';
+import { invalid, TreeringError } from '@treering/core';
+import { lockedError, platform, type Writer } from '@treering/store';
+import { SLICE_MS } from '../task';
 import type { Connection, ConnectionEvent } from './connection';
 import type { TransactionScope } from './transaction-scope';
+import { type Callback, WriteGroup } from './write-group';
 
 const LOCK_POLL_MS = 1;
-/** A handle that takes turn after turn leaves the lock free this often, for those that poll. */
+/** A handle that takes turn after turn leaves the lock free this often, for those not in its line. */
 const LONGEST_STREAK_MS = 50;
-const PAUSE_MS = 3 * LOCK_POLL_MS;
+const GAP_MS = 3 * LOCK_POLL_MS;
 
-interface Job {
-  readonly work: (scope: TransactionScope) => unknown;
-  readonly resolve: (result: unknown) => void;
-  readonly reject: (error: unknown) => void;
-  result?: unknown;
+/** Whether a call may join the group before it, must start a group, or needs the lock alone. */
+type Company = 'joins' | 'leads' | 'alone';
+
+interface Call extends Callback {
+  readonly company: Company;
+  readonly queuedAtMs: number;
 }
 
-/** Runs `writeAsync` callbacks one at a time. Those that are waiting together share one commit. */
+/**
+ * - `idle`: nobody waits.
+ * - `due`: `#advance` will be called, after a microtask, a pause or a sync.
+ * - `blocked`: a transaction from `begin()` is open, and its end makes the queue due.
+ * - `serving`: a turn is under way, and its end makes the queue due.
+ */
+type State = 'idle' | 'due' | 'blocked' | 'serving';
+
+/**
+ * Gives turns at writing to all that wait without blocking the thread.
+ *
+ * The fairness rule: turns go in the order of the calls, and a turn serves only calls that were
+ * waiting when it began. Between two turns, a handle that waits for the lock goes first, and so
+ * does the event loop once it has waited for a slice. docs/internals/write-queue.md has the rest.
+ */
 export class WriteQueue {
   readonly #connection: Connection;
-  /** Follows a callback through its awaits, to tell a nested call from an unrelated one. */
-  readonly #caller = platform.asyncContext<Job>();
-  #waiting: Job[] = [];
-  #running: Job | undefined = undefined;
-  #draining: Promise<void> | undefined = undefined;
+  readonly #tracker = platform.asyncContext<Callback>();
+  #state: State = 'idle';
+  #line: Call[] = [];
+  #group: WriteGroup | undefined = undefined;
+  /** While there are any, no call is admitted. */
+  readonly #closers: (() => void)[] = [];
+  /** When the first turn since the event loop last ran began. */
+  #sliceStartMs: number | undefined = undefined;
+  #lockWaitStartMs: number | undefined = undefined;
   #streakStartMs: number = 0;
   #turnEndMs: number = -Infinity;
 
@@ -30,136 +51,208 @@ export class WriteQueue {
     this.#connection = connection;
   }
 
-  add<T>(work: (scope: TransactionScope) => T | PromiseLike<T>): Promise<T> {
+  /** Runs `work` in a transaction, and resolves once that is committed. */
+  add<T>(
+    work: (scope: TransactionScope) => T | PromiseLike<T>,
+    company: 'joins' | 'leads' = 'joins',
+  ): Promise<T> {
     this.refuseNesting('db.writeAsync()');
-    return new Promise((resolve: (result: T) => void, reject: (error: unknown) => void): void => {
-      this.#connection.requireWriter();
-      this.#waiting.push({ work, resolve: resolve as (result: unknown) => void, reject });
-      this.#draining ??= this.#drain();
+    return this.#enqueue(work, company);
+  }
+
+  /** Runs `work` with the writer's lock and no transaction open. It must not be async. */
+  inTurn<T>(work: () => T): Promise<T> {
+    return this.#enqueue(work, 'alone');
+  }
+
+  /** Admits no more calls, and runs `close` after those that are waiting. */
+  closeAfter(close: () => void): Promise<void> {
+    return new Promise((resolve: () => void, reject: (error: unknown) => void): void => {
+      this.refuseNesting('db.closeAsync()');
+      this.#closers.push((): void => settle(close, resolve, reject));
+      if (this.#state === 'idle') this.#advanceAfter(Promise.resolve());
     });
   }
 
   /** Throws inside a callback, where waiting for the queue would be waiting for itself. */
   refuseNesting(call: string): void {
-    if (this.#running === undefined || this.#caller.current() !== this.#running) return;
+    if (!this.#group?.isCallerInside) return;
     throw invalid(`${call} inside db.writeAsync() would wait for itself. Use the tx that you have`);
   }
 
-  /** Resolves once all queued work has settled. */
-  async idle(): Promise<void> {
-    while (this.#draining !== undefined) await this.#draining;
-  }
-
-  async #drain(): Promise<void> {
-    // Lets the calls made in the same turn join the first group.
-    await undefined;
-    while (this.#waiting.length > 0) {
-      let group: Job[] | undefined;
-      try {
-        if (this.#connection.settings.takesTurns) await this.#giveWay();
-        const transaction = await this.#begin();
-        group = this.#waiting.splice(0);
-        await this.#commitGroup(group, transaction);
-        for (const job of group) job.resolve(job.result);
-      } catch (error) {
-        for (const job of group ?? this.#waiting.splice(0)) job.reject(error);
-      }
-      this.#turnEndMs = performance.now();
+  notice(event: ConnectionEvent): void {
+    if (event === 'close' && this.#state !== 'idle') {
+      const error = this.#closedError('is closed');
+      this.#group?.abort(error);
+      this.#rejectAll(error);
     }
-    this.#caller.stop();
-    this.#draining = undefined;
+    if (this.#state === 'blocked') this.#advanceAfter(Promise.resolve());
   }
 
-  async #giveWay(): Promise<void> {
-    const nowMs = performance.now();
-    if (nowMs - this.#turnEndMs < PAUSE_MS) {
-      if (nowMs - this.#streakStartMs < LONGEST_STREAK_MS) return;
-      await delay(PAUSE_MS);
-    }
-    this.#streakStartMs = performance.now();
-  }
-
-  /** Waits for this handle's own transaction, and for other writers, without blocking the thread. */
-  async #begin(): Promise<StoreTransaction> {
-    const connection = this.#connection;
-    let deadlineMs: number | undefined;
-    for (;;) {
-      const writer = connection.requireWriter();
-      if (writer.transaction !== undefined) await this.#nextEvent();
-      else if (writer.tryLock(0)) return connection.begin();
-      else {
-        deadlineMs ??= performance.now() + connection.settings.lockTimeoutMs;
-        if (performance.now() >= deadlineMs) throw lockedError(connection.name);
-        await delay(LOCK_POLL_MS);
-      }
-    }
-  }
-
-  async #commitGroup(group: readonly Job[], transaction: StoreTransaction): Promise<void> {
-    const connection = this.#connection;
-    let writer: Writer;
-    try {
-      for (const job of group) {
-        const pending = this.#run(job, transaction);
-        if (pending !== undefined) await pending;
-      }
-      writer = connection.requireWriter();
-      if (!connection.commit('async') || connection.settings.isRelaxed) return;
-    } finally {
-      connection.rollback(transaction);
-    }
-    await writer.syncAsync();
-  }
-
-  /** Runs one callback as a savepoint. Only one that awaits costs a promise. */
-  #run(job: Job, transaction: StoreTransaction): Promise<void> | undefined {
-    const connection = this.#connection;
-    connection.requireOpen();
-    const scope = connection.scopeOf(transaction);
-    const end = (): void => {
-      this.#running = undefined;
-      scope.end('ended with its writeAsync callback');
-    };
-    const fail = (error: unknown): void => {
-      end();
-      job.reject(error);
-      if (!connection.isClosed) transaction.rollbackSavepoint();
-    };
-    const succeed = (result: unknown): void => {
-      try {
-        scope.requireCommittable();
-      } catch (error) {
-        return fail(error);
-      }
-      end();
-      job.result = result;
-      transaction.releaseSavepoint();
-    };
-
-    transaction.beginSavepoint();
-    this.#running = job;
-    let result: unknown;
-    try {
-      result = this.#caller.run(job, (): unknown => job.work(scope));
-    } catch (error) {
-      return void fail(error);
-    }
-    return isPromiseLike(result)
-      ? Promise.resolve(result).then(succeed, fail)
-      : void succeed(result);
-  }
-
-  #nextEvent(): Promise<ConnectionEvent> {
-    const { listeners } = this.#connection;
-    return new Promise((resolve: (event: ConnectionEvent) => void): void => {
-      listeners.add(function once(event: ConnectionEvent): void {
-        listeners.delete(once);
-        resolve(event);
-      });
+  #enqueue<T>(work: (scope: TransactionScope) => unknown, company: Company): Promise<T> {
+    let onAwait: (() => void) | undefined;
+    const outcome = new Outcome<T>((resolve: (result: T) => void, reject: Call['reject']): void => {
+      this.#connection.requireWriter();
+      if (this.#closers.length > 0) throw this.#closedError('is being closed');
+      const asCaller = this.#tracker.capture();
+      const call: Call = {
+        work: (scope: TransactionScope): unknown =>
+          asCaller((): unknown =>
+            company === 'alone' ? work(scope) : this.#tracker.run(call, () => work(scope)),
+          ),
+        resolve: resolve as Call['resolve'],
+        reject,
+        hasStarted: false,
+        company,
+        queuedAtMs: platform.now(),
+      };
+      onAwait = (): void => void (call.hasStarted || this.#group?.noteAwaitOfLater());
+      this.#line.push(call);
+      // The microtask lets the calls made along with this one join its group.
+      if (this.#state === 'idle') this.#advanceAfter(Promise.resolve());
     });
+    return outcome.telling(onAwait);
+  }
+
+  #advanceAfter(wait: Promise<unknown>): void {
+    this.#state = 'due';
+    wait.then(this.#advance, this.#advance);
+  }
+
+  /** The only way out of `due`. */
+  readonly #advance = (): void => {
+    try {
+      if (this.#line.length === 0) return this.#rest();
+      const writer = this.#connection.requireWriter();
+      if (writer.transaction !== undefined) {
+        this.#endLockWait();
+        this.#state = 'blocked';
+        return;
+      }
+      const pauseMs = this.#giveWay() ?? this.#pollLock(writer);
+      if (pauseMs === undefined) this.#serve(writer);
+      else this.#advanceAfter(platform.pause(pauseMs));
+    } catch (error) {
+      this.#rejectAll(error);
+      this.#advanceAfter(Promise.resolve());
+    }
+  };
+
+  #rest(): void {
+    this.#endLockWait();
+    this.#state = 'idle';
+    for (const close of this.#closers.splice(0)) close();
+  }
+
+  /** How long to pause for the sake of others, if at all. */
+  #giveWay(): number | undefined {
+    const nowMs = platform.now();
+    if (nowMs - this.#turnEndMs >= GAP_MS) this.#streakStartMs = nowMs;
+    if (this.#connection.settings.takesTurns && nowMs - this.#streakStartMs >= LONGEST_STREAK_MS) {
+      this.#turnEndMs = -Infinity;
+      return GAP_MS;
+    }
+    if (this.#sliceStartMs !== undefined) {
+      return nowMs - this.#sliceStartMs < SLICE_MS ? undefined : 0;
+    }
+    this.#sliceStartMs = nowMs;
+    void platform.pause().then((): void => (this.#sliceStartMs = undefined));
+    return undefined;
+  }
+
+  /** Takes the lock, or says how long to pause. Each call waits for its own `lockTimeoutMs`. */
+  #pollLock(writer: Writer): number | undefined {
+    const { name, settings, manager } = this.#connection;
+    if (!settings.takesTurns) return undefined;
+    const nowMs = platform.now();
+    const startMs = (this.#lockWaitStartMs ??= nowMs);
+    const isOverdue = ({ queuedAtMs }: Call): boolean =>
+      nowMs - Math.max(startMs, queuedAtMs) >= settings.lockTimeoutMs;
+    const mayTry = manager.peers.standInLine(nowMs - startMs) || isOverdue(this.#line[0]);
+    if (mayTry && writer.tryLock(0)) return undefined;
+    for (const call of this.#takeWhile(isOverdue)) call.reject(lockedError(name));
+    if (this.#line.length === 0) this.#endLockWait();
+    return LOCK_POLL_MS;
+  }
+
+  #endLockWait(): void {
+    if (this.#lockWaitStartMs !== undefined) this.#connection.manager.peers.leaveLine();
+    this.#lockWaitStartMs = undefined;
+  }
+
+  #serve(writer: Writer): void {
+    const [first] = this.#line;
+    this.#endLockWait();
+    this.#state = 'serving';
+    if (first.company === 'alone') {
+      this.#line.shift();
+      settle(() => writer.keepingLock(first.work as () => unknown), first.resolve, first.reject);
+      return this.#endTurn(undefined);
+    }
+    const connection = this.#connection;
+    const transaction = connection.begin();
+    const callbacks = this.#takeWhile((call: Call) => call === first || call.company === 'joins');
+    const onEnd = (startedCount: number, synced: Promise<void> | undefined): void => {
+      this.#group = undefined;
+      this.#line = callbacks.slice(startedCount).concat(this.#line);
+      this.#endTurn(synced);
+    };
+    this.#group = new WriteGroup({
+      connection,
+      transaction,
+      callbacks,
+      tracker: this.#tracker,
+      onEnd,
+    });
+    this.#group.run();
+  }
+
+  #endTurn(synced: Promise<void> | undefined): void {
+    const note = (): void => void (this.#turnEndMs = platform.now());
+    // Callers that write again as soon as they hear of the commit are in time for the next group.
+    this.#advanceAfter(Promise.resolve(synced).then(note));
+  }
+
+  #takeWhile(holds: (call: Call) => boolean): Call[] {
+    const end = this.#line.findIndex((call: Call): boolean => !holds(call));
+    return this.#line.splice(0, end < 0 ? Infinity : end);
+  }
+
+  #rejectAll(error: unknown): void {
+    for (const call of this.#line.splice(0)) call.reject(error);
+  }
+
+  #closedError(state: string): TreeringError {
+    return new TreeringError('CLOSED', `the database (${this.#connection.name}) ${state}`);
   }
 }
 
-function delay(ms: number): Promise<void> {
-  return new Promise((resolve: () => void) => void setTimeout(resolve, ms));
+/** A promise that tells when it is awaited, which `await` reveals only to a subclass. */
+class Outcome<T> extends Promise<T> {
+  #onAwait: (() => void) | undefined = undefined;
+
+  static override get [Symbol.species](): PromiseConstructor {
+    return Promise;
+  }
+
+  telling(onAwait: (() => void) | undefined): this {
+    this.#onAwait = onAwait;
+    return this;
+  }
+
+  override then<A = T, B = never>(
+    onResult?: ((result: T) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    this.#onAwait?.();
+    return super.then(onResult, onError);
+  }
+}
+
+function settle<T>(work: () => T, resolve: (result: T) => void, reject: Call['reject']): void {
+  try {
+    resolve(work());
+  } catch (error) {
+    reject(error);
+  }
 }

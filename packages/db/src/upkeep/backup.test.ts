@@ -167,7 +167,7 @@ test('it lets the event loop run', async () => {
   const db = open();
   db.tree('t').load(pairs(5000));
   let [nowMs, turns] = [performance.now(), 0];
-  jest.spyOn(performance, 'now').mockImplementation(() => (nowMs += 100));
+  jest.spyOn(platform, 'now').mockImplementation(() => (nowMs += 100));
   const seen = [];
   let timer = setImmediate(function count() {
     turns++;

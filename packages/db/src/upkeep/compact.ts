@@ -1,10 +1,10 @@
 import type { RepackContext } from '@treering/core';
 import {
   Budget,
-  lockedError,
   type MoveRules,
   moveTree,
   type PageDraft,
+  platform,
   type RecordManager,
   type StoredCollection,
   type Tag,
@@ -38,26 +38,37 @@ export async function compactFile(
 ): Promise<CompactResult> {
   const task = new Task('compact()', options);
   connection.queue.refuseNesting('db.compact()');
-  return new Compaction(connection, task).run();
+  const inTurn = async <T>(work: () => T): Promise<T> => {
+    await task.pause();
+    // An abort ends the wait at once, and leaves a turn in the queue that must then do nothing.
+    const unlessAborted = (): T => (task.throwIfAborted(), work());
+    return task.unlessAborted(connection.queue.inTurn(unlessAborted));
+  };
+  return new Compaction(connection, task, inTurn).run();
 }
+
+/** Runs `work` with the writer's lock and no transaction open, after the writes that are waiting. */
+type InTurn = <T>(work: () => T) => Promise<T>;
 
 /** Shrinks a file in ordinary commits; docs/internals/compaction.md has the argument. */
 class Compaction {
   readonly #connection: Connection;
   readonly #manager: RecordManager;
   readonly #task: Task;
+  readonly #inTurn: InTurn;
   readonly #startMs: number = Date.now();
   readonly #startSequence: number;
   readonly #stepPages: number;
   /** The newest commit whose readers have been waited for in vain. */
   #outwaitedSequence: number = 0;
 
-  constructor(connection: Connection, task: Task) {
+  constructor(connection: Connection, task: Task, inTurn: InTurn) {
     connection.requireWriter();
     this.#connection = connection;
     this.#manager = connection.manager;
     this.#task = task;
     this.#startSequence = this.#manager.latest().sequence;
+    this.#inTurn = inTurn;
     this.#stepPages = STEP_BYTES / this.#manager.nodes.records.pageBytes;
   }
 
@@ -227,33 +238,13 @@ class Compaction {
   }
 
   async #outwaitReaders(): Promise<void> {
-    const deadlineMs = performance.now() + READER_PATIENCE_MS;
+    const deadlineMs = platform.now() + READER_PATIENCE_MS;
     for (;;) {
       this.#connection.requireOpen();
       const sequence = this.#readUpTo(this.#manager.latest().sequence);
       if (sequence <= this.#outwaitedSequence) return;
-      if (performance.now() >= deadlineMs) return void (this.#outwaitedSequence = sequence);
+      if (platform.now() >= deadlineMs) return void (this.#outwaitedSequence = sequence);
       await this.#task.pause(POLL_MS);
-    }
-  }
-
-  /** Waits for this handle's own transaction, and for other writers, without blocking the thread. */
-  async #inTurn<T>(work: () => T): Promise<T> {
-    const { name, settings } = this.#connection;
-    let deadlineMs: number | undefined;
-    for (await this.#task.pause(); ; await this.#task.pause(POLL_MS)) {
-      const writer = this.#connection.requireWriter();
-      if (writer.transaction !== undefined) continue;
-      if (writer.tryLock(0)) {
-        try {
-          return work();
-        } finally {
-          // With no transaction open, this only gives the turn back.
-          writer.rollback();
-        }
-      }
-      deadlineMs ??= performance.now() + settings.lockTimeoutMs;
-      if (performance.now() >= deadlineMs) throw lockedError(name);
     }
   }
 

@@ -53,6 +53,7 @@ export class Writer {
   #syncsInFlight: number = 0;
   #hasLock: boolean;
   #isDiscarded: boolean = false;
+  #keepsLock: boolean = false;
 
   /** A writer that does not take turns must hold the lock already. */
   constructor(context: WriterContext, headerAtOpen: Header) {
@@ -97,6 +98,17 @@ export class Writer {
   tryLock(timeoutMs: number): boolean {
     this.#context.device.requireHealthy();
     return (this.#hasLock ||= this.#context.peers.lockWriter(timeoutMs));
+  }
+
+  /** Makes one turn of all the transactions of `work`. The caller has taken the lock. */
+  keepingLock<T>(work: () => T): T {
+    this.#keepsLock = true;
+    try {
+      return work();
+    } finally {
+      this.#keepsLock = false;
+      this.#endTurn();
+    }
   }
 
   begin(): StoreTransaction {
@@ -254,7 +266,7 @@ export class Writer {
   }
 
   #endTurn(): void {
-    const isBusy = this.#transaction !== undefined || this.#syncsInFlight > 0;
+    const isBusy = this.#transaction !== undefined || this.#syncsInFlight > 0 || this.#keepsLock;
     if (!this.#context.takesTurns || !this.#hasLock || isBusy) return;
     this.#hasLock = false;
     this.#guard.endTurn();

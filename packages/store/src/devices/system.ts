@@ -6,6 +6,11 @@ export const IS_WINDOWS: boolean = process.platform === 'win32';
 
 const NEVER_NOTIFIED = new Int32Array(new SharedArrayBuffer(4));
 
+/** In milliseconds. Test runners freeze `performance.now`, `hrtime` and `Date`, but not this. */
+export function now(): number {
+  return process.uptime() * 1000;
+}
+
 export function sleep(ms: number): void {
   if (ms > 0) Atomics.wait(NEVER_NOTIFIED, 0, 0, ms);
 }

@@ -3,11 +3,14 @@ import { deflateSync, inflateSync } from 'fflate';
 import type { Device } from '../devices/device';
 import { MemoryDevice } from '../devices/memory-device';
 import { inflateExactly } from './inflate-exactly';
-import type { AsyncContext, Platform } from './platform';
+import type { AsyncContext, Platform, Timer } from './platform';
 
 const CRC_POLYNOMIAL = 0xedb88320;
 /** The most that `getRandomValues` gives at once. */
 const MAX_RANDOM_BYTES = 65536;
+
+/** For imitations of a browser that have no `MessageChannel`. */
+const setTimeoutAtLoad = setTimeout;
 
 const CRC_TABLE: Int32Array = Int32Array.from({ length: 256 }, (_, byte: number): number => {
   let crc = byte;
@@ -29,10 +32,42 @@ function randomBytes(count: number): Uint8Array {
   return bytes;
 }
 
+/** Fake timers freeze `performance.now`, but not the same clock on an event. */
+function now(): number {
+  return new Event('now').timeStamp;
+}
+
+/** Fake timers leave channels and signals alone, and a background tab does not delay a message. */
+function pause(ms: number = 0): Promise<void> {
+  return new Promise((resolve: () => void): void => {
+    if (typeof MessageChannel !== 'function') return void setTimeoutAtLoad(resolve, ms);
+    const { port1, port2 } = new MessageChannel();
+    const post = (): void => port2.postMessage(0);
+    port1.addEventListener('message', (): void => {
+      port1.close();
+      resolve();
+    });
+    port1.start();
+    if (ms > 0) AbortSignal.timeout(Math.ceil(ms)).addEventListener('abort', post);
+    else post();
+  });
+}
+
+function every(ms: number, tick: () => void): Timer {
+  let isCancelled = false;
+  const onTime = (): void => {
+    if (isCancelled) return;
+    void pause(ms).then(onTime);
+    tick();
+  };
+  void pause(ms).then(onTime);
+  return { cancel: (): void => void (isCancelled = true), unref(): void {} };
+}
+
 function sleep(ms: number): void {
   // A page's main thread may not use Atomics.wait.
-  const endMs = performance.now() + ms;
-  while (performance.now() < endMs);
+  const endMs = now() + ms;
+  while (now() < endMs);
 }
 
 function inflate(bytes: Uint8Array, sizeBytes: number): Uint8Array {
@@ -54,6 +89,10 @@ function asyncContext<T>(): AsyncContext<T> {
       }
     },
     current: (): T | undefined => values.at(-1),
+    capture:
+      () =>
+      <R>(work: () => R): R =>
+        work(),
     stop(): void {},
   };
 }
@@ -65,6 +104,9 @@ function noFiles(path: string): never {
 export const platform: Platform = {
   crc32,
   randomBytes,
+  now,
+  pause,
+  every,
   sleep,
   warn: (message: string): void => console.warn(`Treering: ${message}`),
   asyncContext,

@@ -1,8 +1,9 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
-import { crc32, randomBytes, sleep } from '../devices/system';
+import { crc32, now, randomBytes, sleep } from '../devices/system';
 import { createCipher } from './cipher';
 import { inflateExactly } from './inflate-exactly';
+import { every, pause } from './node-time';
 import { openFile, removeFile } from './open-file';
 import { isAt, locate } from './paths';
 import type { AsyncContext, Platform } from './platform';
@@ -27,6 +28,10 @@ function asyncContext<T>(): AsyncContext<T> {
   return {
     run: <R>(value: T, work: () => R): R => storage.run(value, work),
     current: (): T | undefined => storage.getStore(),
+    capture(): <R>(work: () => R) => R {
+      const resource = new AsyncResource('TreeringWrite');
+      return <R>(work: () => R): R => resource.runInAsyncScope(work);
+    },
     stop: (): void => storage.disable(),
   };
 }
@@ -34,6 +39,9 @@ function asyncContext<T>(): AsyncContext<T> {
 export const platform: Platform = {
   crc32,
   randomBytes,
+  now,
+  pause,
+  every,
   sleep,
   warn: (message: string): void => process.emitWarning(message, 'TreeringWarning'),
   asyncContext,

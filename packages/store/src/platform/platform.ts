@@ -35,8 +35,16 @@ export interface OpenedFile {
 export interface AsyncContext<T> {
   run<R>(value: T, work: () => R): R;
   current(): T | undefined;
+  /** A function that runs work with the values that all contexts have now, the program's too. */
+  capture(): <R>(work: () => R) => R;
   /** Ends the tracking until the next `run`, as it slows every promise in the process. */
   stop(): void;
+}
+
+export interface Timer {
+  cancel(): void;
+  /** Lets the process end while the timer runs. */
+  unref(): void;
 }
 
 /** Everything that differs between Node and a browser. What a browser lacks throws `INVALID`. */
@@ -44,6 +52,12 @@ export interface Platform {
   /** The CRC-32 of zlib, continued from `seed`. */
   crc32(bytes: Uint8Array, seed: number): number;
   randomBytes(count: number): Uint8Array;
+  /** Milliseconds from some fixed moment. Like `pause`, it goes on under a test's fake timers. */
+  now(): number;
+  /** Resolves after about `ms`. With none, as soon as timers and I/O have had a chance to run. */
+  pause(ms?: number): Promise<void>;
+  /** Calls `tick`, which must not throw, about every `ms`. */
+  every(ms: number, tick: () => void): Timer;
   /** Blocks the thread. */
   sleep(ms: number): void;
   warn(message: string): void;

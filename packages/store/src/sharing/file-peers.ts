@@ -2,7 +2,7 @@ import { fstatSync } from 'node:fs';
 import { threadId } from 'node:worker_threads';
 import { TreeringError } from '@treering/core';
 import { closedError, ioError, systemCode } from '../devices/io-error';
-import { atExit, attempt, sleep } from '../devices/system';
+import { atExit, attempt, now, sleep } from '../devices/system';
 import type { FileLocks } from './file-locks';
 import { FolderScanner } from './folder-scanner';
 import { Marker } from './marker';
@@ -13,7 +13,7 @@ import { NO_PINS } from './pin-record';
 import { cannotTell, markerInTheWay } from './refusals';
 import { stableScan } from './stable-scan';
 import { TokenFile } from './token-file';
-import { waitForWriterLock } from './writer-lock';
+import { WriterLine } from './writer-lock';
 
 /** How a file system says that it has no locks. */
 const NO_LOCK_SUPPORT: readonly string[] = ['ENOLCK', 'ENOTSUP', 'ENOSYS', 'EINVAL'];
@@ -38,6 +38,7 @@ export class FilePeers implements Peers {
   readonly #loadLocks: () => FileLocks | undefined;
   readonly #folder: PinFolder;
   readonly #token: TokenFile;
+  readonly #line: WriterLine;
   readonly #access: Access;
   readonly #fileId: string;
   /** A handle that came by another name uses another folder, where we cannot be seen. */
@@ -58,6 +59,7 @@ export class FilePeers implements Peers {
     this.#loadLocks = loadLocks;
     this.#folder = new PinFolder(file.realPath);
     this.#token = new TokenFile(this.#folder);
+    this.#line = new WriterLine(this.#token);
     const { uid, gid, mode, ino, nlink } = fstatSync(file.descriptor, { bigint: true });
     this.#access = { uid: Number(uid), gid: Number(gid), mode: Number(mode) };
     this.#fileId = BigInt.asUintN(64, ino).toString(16);
@@ -71,7 +73,7 @@ export class FilePeers implements Peers {
     // Without locks, to have entered is to be alone.
     if (this.#locks === undefined || this.#isWriter) return true;
     try {
-      this.#isWriter = waitForWriterLock(this.#locks, descriptor, this.#token, leftMs);
+      this.#isWriter = this.#line.waitForLock(this.#locks, descriptor, leftMs);
       // Commits to a file that has lost its name would be acknowledged and then vanish.
       if (this.#isWriter && fstatSync(descriptor).nlink === 0) {
         throw new Error('the file was removed or replaced; open it again');
@@ -91,6 +93,19 @@ export class FilePeers implements Peers {
     } catch (error) {
       throw ioError(`unlock ${this.#file.name}`, error);
     }
+  }
+
+  standInLine(waitedMs: number): boolean {
+    this.#enter();
+    try {
+      return this.#locks === undefined || this.#line.stand(this.#locks, waitedMs);
+    } catch (error) {
+      throw ioError(`lock ${this.#file.name}`, error);
+    }
+  }
+
+  leaveLine(): void {
+    if (this.#locks !== undefined) this.#line.leave(this.#locks);
   }
 
   announceRecovered(): void {
@@ -138,7 +153,7 @@ export class FilePeers implements Peers {
   #enter(timeoutMs: number = 0): number {
     if (this.#state === 'closed') throw closedError(this.#file.name);
     if (this.#marker !== undefined || this.#state === 'exiting') return 0;
-    const startMs = performance.now();
+    const startMs = now();
     if (this.#state === 'entered' && startMs < this.#retryMarkerAtMs) return 0;
     if (this.#state === 'unused') this.#locks = this.#loadLocks();
 
@@ -146,13 +161,13 @@ export class FilePeers implements Peers {
       this.#leave();
       // A reader that has managed without a marker so far can go on without one.
       if (this.#state === 'entered' && this.#file.readOnly) break;
-      if (performance.now() - startMs >= Math.max(timeoutMs, MIN_ENTRY_MS)) {
+      if (now() - startMs >= Math.max(timeoutMs, MIN_ENTRY_MS)) {
         throw markerInTheWay(this.#file.name, this.#folder.path, this.#locks !== undefined);
       }
       sleep(Math.random() * ENTRY_PAUSE_MS);
     }
     this.#state = 'entered';
-    this.#retryMarkerAtMs = performance.now() + RETRY_MARKER_MS;
+    this.#retryMarkerAtMs = now() + RETRY_MARKER_MS;
     this.#cancelExitAction ??= atExit(() => {
       this.#state = 'exiting';
       this.#leave();
@@ -166,7 +181,7 @@ export class FilePeers implements Peers {
         ownName: (): string | undefined => this.#marker?.name,
       });
     }
-    return performance.now() - startMs;
+    return now() - startMs;
   }
 
   /** The marker comes first and the look second, so of two arrivals at least one sees the other. */

@@ -36,6 +36,12 @@ export interface Peers {
   /** Takes the writer's lock, waiting up to `timeoutMs`. False if another handle still has it. */
   lockWriter(timeoutMs: number): boolean;
   unlockWriter(): void;
+  /**
+   * For a writer that waits without blocking: joins the line that `lockWriter` waits in, or stays in
+   * it until `leaveLine`. Says whether, having waited this long, it may try the lock.
+   */
+  standInLine(waitedMs: number): boolean;
+  leaveLine(): void;
   /** Says, until this handle ends, that it has recovered the file, so the newest header is sound. */
   announceRecovered(): void;
   /** Whether another live handle has announced that. */
@@ -62,6 +68,8 @@ export interface Peers {
 export const NO_PEERS: Peers = {
   lockWriter: (): boolean => true,
   unlockWriter: (): void => {},
+  standInLine: (): boolean => true,
+  leaveLine: (): void => {},
   announceRecovered: (): void => {},
   isRecovered: (): boolean => false,
   publish: (): boolean => true,

@@ -1,3 +1,4 @@
+import { platform, type Timer } from '@treering/store';
 import type { Connection } from '../../scopes/connection';
 import type { Scope } from '../../scopes/scope';
 import type { TransactionScope } from '../../scopes/transaction-scope';
@@ -39,7 +40,7 @@ class WaitingLine {
   readonly #connection: Connection;
   readonly #onEnd: () => void;
   readonly #waiters: Set<Waiter> = new Set();
-  readonly #timer: ReturnType<typeof setInterval> | undefined;
+  readonly #timer: Timer | undefined;
   #isServing: boolean = false;
 
   /** A listener runs in the middle of a commit, so it must leave the database alone until later. */
@@ -51,7 +52,7 @@ class WaitingLine {
     this.#connection = connection;
     this.#onEnd = onEnd;
     connection.listeners.add(this.#wake);
-    this.#timer = connection.manager.isExclusive ? undefined : setInterval(this.#wake, POLL_MS);
+    this.#timer = connection.manager.isExclusive ? undefined : platform.every(POLL_MS, this.#wake);
   }
 
   join<T>(wish: Wish<T>, signal: AbortSignal | undefined): Promise<T> {
@@ -80,9 +81,7 @@ class WaitingLine {
       const served = new Map<Waiter, unknown>();
       try {
         if (!first.wish.isPossible(this.#connection)) break;
-        await this.#connection.writeAsync((scope: TransactionScope) =>
-          this.#perform(scope, served),
-        );
+        await this.#connection.queue.add((scope: TransactionScope) => this.#perform(scope, served));
         for (const [waiter, result] of served) waiter.resolve(result);
       } catch (error) {
         for (const waiter of served.size > 0 ? served.keys() : [first]) turnAway(waiter, error);
@@ -108,7 +107,7 @@ class WaitingLine {
   }
 
   #end(): void {
-    clearInterval(this.#timer);
+    this.#timer?.cancel();
     this.#connection.listeners.delete(this.#wake);
     this.#onEnd();
   }
