@@ -1,5 +1,5 @@
 import { renderValue, requireFunction } from '@treering/core';
-import { type Pin, platform, type RevisionRoot } from '@treering/store';
+import { type Pin, platform, type RevisionRoot, type Timer } from '@treering/store';
 import type { CommitListener, Watcher } from '../api/history';
 import { Closable } from '../dispose';
 import type { Connection, ConnectionEvent } from '../scopes/connection';
@@ -21,7 +21,7 @@ export function watchCommits(connection: Connection, listener: CommitListener): 
 class CommitWatcher extends Closable implements Watcher {
   readonly #connection: Connection;
   readonly #listener: CommitListener;
-  readonly #timer: ReturnType<typeof setInterval> | undefined;
+  readonly #timer: Timer | undefined;
   #reported: Pin;
   #isBusy: boolean = false;
   #wasWoken: boolean = false;
@@ -34,20 +34,19 @@ class CommitWatcher extends Closable implements Watcher {
     this.#connection = connection;
     this.#listener = listener;
     this.#reported = manager.pins.pinLatest('following');
-    this.#timer = manager.isExclusive ? undefined : setInterval(this.#wake, POLL_MS);
+    this.#timer = manager.isExclusive ? undefined : platform.every(POLL_MS, this.#wake);
     connection.listeners.add(this.#onEvent);
   }
 
   close(): void {
     this.#isClosed = true;
-    clearInterval(this.#timer);
+    this.#timer?.cancel();
     this.#connection.listeners.delete(this.#onEvent);
     this.#connection.manager.pins.release(this.#reported);
   }
 
   unref(): this {
-    // A browser's timer is a number.
-    this.#timer?.unref?.();
+    this.#timer?.unref();
     return this;
   }
 
@@ -74,8 +73,9 @@ class CommitWatcher extends Closable implements Watcher {
       this.#isFailing = true;
     }
     this.#isBusy = false;
-    // By a timer, so that a listener that itself commits cannot starve the event loop.
-    if (this.#wasWoken && !this.#isClosed && this.#timer === undefined) setTimeout(this.#wake, 0);
+    // After a pause, so that a listener that itself commits cannot starve the event loop.
+    if (this.#wasWoken && !this.#isClosed && this.#timer === undefined)
+      void platform.pause().then(this.#wake);
   }
 
   async #report(): Promise<void> {
