@@ -55,3 +55,13 @@ export function invalid(message: string): TreeringError {
 export function tooLarge(what: string, bytes: number, limitBytes: number): TreeringError {
   return new TreeringError('TOO_LARGE', `${what} takes ${bytes} bytes; the limit is ${limitBytes}`);
 }
+
+/** Up to this size it is cheap to encode all of something, and then to refuse it by its exact size. */
+const CHEAP_BYTES = 1024 * 1024;
+
+/** Refuses what is known to be too large before it is copied. */
+export function requireRoom(leastBytes: number, limitBytes: number): void {
+  if (leastBytes <= limitBytes || leastBytes <= CHEAP_BYTES) return;
+  const sizes = `at least ${leastBytes} bytes; the limit is ${limitBytes}`;
+  throw new TreeringError('TOO_LARGE', `a key or value takes ${sizes}`);
+}

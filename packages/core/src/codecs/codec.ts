@@ -28,8 +28,11 @@ export interface ShapeHolder {
 /** A codec as the engine calls it: straight into and out of its own buffers, with no copy between. */
 export interface Coder<T> {
   readonly codec: Codec<T>;
-  /** Appends the encoded value. Without a holder the bytes stand alone. */
-  write(value: T, out: ByteWriter, holder?: ShapeHolder): void;
+  /**
+   * Appends the encoded value. Without a holder the bytes stand alone. A large value that cannot
+   * fit in `maxBytes` is `TOO_LARGE` before it is copied; the exact check is the caller's.
+   */
+  write(value: T, out: ByteWriter, holder?: ShapeHolder, maxBytes?: number): void;
   /** The result shares no memory with `bytes`. */
   read(bytes: Uint8Array, start: number, end: number, holder?: ShapeHolder): T;
   /** Appends the bytes that start exactly the keys with this prefix, or throws `INVALID`. */

@@ -26,7 +26,7 @@ const builtInNames = new WeakMap<object, string | undefined>();
 
 /**
  * The name of the object's class if the runtime defines it ("Object", "Map", "Buffer" and so on),
- * `NO_PROTOTYPE`, or undefined for an instance of any other class, subclasses included.
+ * `NO_PROTOTYPE` if it inherits nothing, or undefined for an instance of any other class, subclasses included.
  */
 export function builtInClassOf(value: object): string | undefined {
   const prototype = Object.getPrototypeOf(value) as object | null;
@@ -36,7 +36,27 @@ export function builtInClassOf(value: object): string | undefined {
   if (prototype === null) return NO_PROTOTYPE;
   if (!builtInNames.has(prototype)) builtInNames.set(prototype, builtInNameOf(prototype));
   const name = builtInNames.get(prototype);
-  return name === 'Buffer' && !isBytes(value) ? undefined : name;
+  if (name !== undefined) return name === 'Buffer' && !isBytes(value) ? undefined : name;
+  if (isFakeClockDate(value)) return 'Date';
+  return passesNothingOn(prototype) ? NO_PROTOTYPE : undefined;
+}
+
+/**
+ * A fake clock puts a subclass in the place of `Date`. Its dates are known by that place, or,
+ * once the clock has gone, by naming the real `Date` as their constructor.
+ */
+export function isFakeClockDate(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) as object;
+  if (!isDate(value) || builtInNames.get(prototype) === 'Date') return false;
+  if (prototype === Date.prototype) return true;
+  const parent = Object.getPrototypeOf(prototype) as object | null;
+  return parent?.constructor === value.constructor && builtInNameOf(parent) === 'Date';
+}
+
+/** Parsers of query strings put such an object behind their results, to keep them fast. */
+function passesNothingOn(prototype: object): boolean {
+  const parent = Object.getPrototypeOf(prototype) as object | null;
+  return Reflect.ownKeys(prototype).length === 0 && (parent === null || passesNothingOn(parent));
 }
 
 function builtInNameOf(prototype: object): string | undefined {
@@ -53,12 +73,3 @@ export function hasSymbolKey(value: object): boolean {
   return symbols.some((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol));
 }
 
-/** Whether the array is its elements and nothing else: no holes and no named properties. */
-export function isDenseArray(array: readonly unknown[]): boolean {
-  if (Object.values(array).length !== array.length || hasSymbolKey(array)) return false;
-  // A hole and a named property would cancel out in the count.
-  for (let index = 0; index < array.length; index++) {
-    if (array[index] === undefined && !(index in array)) return false;
-  }
-  return true;
-}

@@ -36,3 +36,9 @@ export function writeUint64(value: bigint, out: ByteWriter): void {
 export function readUint64(bytes: Uint8Array, at: number): bigint {
   return loadScratch(bytes, at, 0).getBigUint64(0);
 }
+
+/** Appends hex digits as `length` bytes, with zeros in front. */
+export function writeHex(digits: string, length: number, out: ByteWriter, flip: number): void {
+  const hex = digits.padStart(length * 2, '0');
+  for (let at = 0; at < hex.length; at += 2) out.uint8(parseInt(hex.slice(at, at + 2), 16) ^ flip);
+}

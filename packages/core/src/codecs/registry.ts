@@ -1,11 +1,10 @@
 import type { ByteWriter } from '../bytes/byte-writer';
 import { copyOf } from '../bytes/bytes';
-import { invalid } from '../errors';
+import { invalid, requireRoom } from '../errors';
 import { builtInBehind, undefinedValue } from './built-in';
-import type { Codec, Coder } from './codec';
+import type { Codec, Coder, ShapeHolder } from './codec';
 import { jsonCoder } from './json';
-import { keyCoder } from './key';
-import type { Key } from './key-format';
+import { type Key, keyCoder } from './key';
 import { isBytes } from './kinds';
 import { describe, renderValue } from './render';
 import * as scalars from './scalars';
@@ -95,7 +94,7 @@ function checkCodec(codec: Codec<unknown>): void {
 }
 
 function adapt<T>(codec: Codec<T>): Omit<Coder<T>, 'codec'> {
-  const write = (value: unknown, out: ByteWriter): void => {
+  const write = (value: unknown, out: ByteWriter, _holder?: ShapeHolder, maxBytes: number = Infinity): void => {
     if (value === undefined) throw undefinedValue();
     const bytes: unknown = codec.encode(value as T);
     if (!isBytes(bytes)) {
@@ -103,6 +102,7 @@ function adapt<T>(codec: Codec<T>): Omit<Coder<T>, 'codec'> {
         `encode of the codec ${renderValue(codec.id)} must return a Uint8Array, not ${describe(bytes)}`,
       );
     }
+    requireRoom(bytes.length, maxBytes);
     out.append(bytes);
   };
   const read = (bytes: Uint8Array, start: number, end: number): T => {

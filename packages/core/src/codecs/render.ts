@@ -1,3 +1,4 @@
+import { hasCode, invalid } from '../errors';
 import { builtInClassOf, isBytes, isDate, NO_PROTOTYPE, tagOf } from './kinds';
 
 const MAX_CHARS = 120;
@@ -5,6 +6,8 @@ const MAX_STRING_CHARS = 60;
 const MAX_BYTES = 24;
 const MAX_ITEMS = 8;
 const MAX_DEPTH = 3;
+/** Of a long path, so many steps are shown at each end. */
+const PATH_END_STEPS = 12;
 const MAX_BIGINT = 10n ** 60n;
 
 /** Whatever could move a terminal's cursor, break the line or reorder the text around it. */
@@ -30,6 +33,30 @@ export function describe(value: unknown): string {
   if (kind === 'Object' || kind === 'Array')
     return `an ${kind.toLowerCase()} (${renderValue(value)})`;
   return `an instance of ${printable(classNameOf(value))}`;
+}
+
+/** A property's name, or a position. */
+export type Step = string | number;
+
+const refusals = new WeakMap<object, { path: Step[]; reason: string }>();
+
+/** Says where in a key or value an `INVALID` arose. Called again, it adds the steps further out. */
+export function refusedAt(steps: readonly Step[], error: unknown): unknown {
+  if (steps.length === 0 || !hasCode(error, 'INVALID')) return error;
+  const { path: inner, reason } = refusals.get(error) ?? { path: [], reason: error.message };
+  const path = [...steps, ...inner];
+  const show = (part: Step[]): string => part.map(renderStep).join('').replace(/^\./, '');
+  const shown =
+    path.length > 2 * PATH_END_STEPS
+      ? `${show(path.slice(0, PATH_END_STEPS))}…${show(path.slice(-PATH_END_STEPS))}`
+      : show(path);
+  const refusal = invalid(`at ${shown}, ${reason}`);
+  refusals.set(refusal, { path, reason });
+  return refusal;
+}
+
+function renderStep(step: Step): string {
+  return typeof step === 'string' && IDENTIFIER.test(step) ? `.${step}` : `[${renderValue(step)}]`;
 }
 
 export function printable(text: string): string {
@@ -82,7 +109,7 @@ function renderObject(value: object, depth: number): string {
   if ('byteLength' in value && tag !== 'Object') return `${tag}(${item(value.byteLength)} bytes)`;
   const fields = list(Object.keys(value), (name) => {
     const field = Object.getOwnPropertyDescriptor(value, name);
-    const shown = field?.get ? '[getter]' : item(field?.value);
+    const shown = field && Object.hasOwn(field, 'get') ? '[getter]' : item(field?.value);
     return `${IDENTIFIER.test(name) ? name : item(name)}: ${shown}`;
   });
   const kind = builtInClassOf(value);

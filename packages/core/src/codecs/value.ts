@@ -1,39 +1,70 @@
-import type { ByteWriter } from '../bytes/byte-writer';
-import { copyOf } from '../bytes/bytes';
-import { invalid } from '../errors';
+// The default value codec. Values are compared by their bytes, so each choice between two ways to
+// write the same thing is part of the format.
+
+import type { ByteWriter } from '../byte-writer';
+import { copyOf } from '../bytes';
+import { requireRoom } from '../errors';
 import { defineBuiltIn, undefinedValue } from './built-in';
+import { Capture, Part } from './capture';
 import type { Coder, ShapeHolder } from './codec';
-import { asBuffer } from './graph-format';
-import { fromGraph } from './graph-reader';
-import { toGraph } from './graph-writer';
-import { builtInClassOf, isBytes } from './kinds';
-import { damagedValue, readLength } from './message-check';
-import * as format from './message-format';
-import { NO_SHAPES, tableOf } from './shapes';
-import { readUtf8, tryWriteUtf8 } from './utf8';
-import { Survey } from './value-survey';
+import { builtInClassOf, isBytes, isFakeClockDate } from './kinds';
+import { writeFloat, writeHex, writeUint64 } from './numbers';
+import { MAX_SHAPES_BYTES, NO_SHAPES, type ShapeTable, tableOf } from './shapes';
+import { isWellFormed, leastUtf8Bytes, requireRoomForText, tryWriteUtf8 } from './utf8';
+import * as format from './value-format';
+import { readValue } from './value-reader';
 
-const { FIX_STRING, NIL, STRING_8, BINARY_8, OTHER_FORM, SHAPE } = format;
+const { SHAPE, WIDE_SHAPE, FIX_MAP, FIX_ARRAY, FIX_STRING, NIL, OTHER_FORM, FALSE, TRUE } = format;
+const { BINARY_8, EXTENSION_8, FLOAT_64, UINT_8, INT_8, FIX_EXTENSION, STRING_8 } = format;
+const { ARRAY_16, MAP_16, BINARY_CLASSES, NodeKind } = format;
 
-/** The byte after `OTHER_FORM`. */
-const BUFFER_FORM = 0;
-const GRAPH_FORM = 1;
-
+/** Items are read by recursion. Deeper values take the graph form, which is flat. */
+const MAX_PLAIN_DEPTH = 64;
+const MAX_PLAIN_CHARS = 2 ** 27;
+const BYTE_ORDER_MARK = 0xfeff;
 const FIX_STRING_BYTES = 32;
+const FIX_COUNT = 16;
+/** A bigint of up to so many hex digits is padded to whole words of eight bytes. */
+const PADDED_BIGINT_DIGITS = 0x4000;
 
-function widthOf(length: number): number {
-  return length < 0x100 ? 1 : length < 0x10000 ? 2 : 4;
+/** Whether an item may hold this string inside a value, provided that it has a UTF-8 form. */
+function suitsItem(text: string): boolean {
+  return text === '' || (text.length <= MAX_PLAIN_CHARS && text.charCodeAt(0) !== BYTE_ORDER_MARK);
+}
+
+function isPlainString(text: string): boolean {
+  return suitsItem(text) && isWellFormed(text);
+}
+
+function isPlainName(name: string): boolean {
+  return name !== '__proto__' && isPlainString(name);
+}
+
+/** A date of this realm with no hidden properties, but for the one that a fake clock adds. */
+function isPlainDate({ source, items }: Part): boolean {
+  if (Number.isNaN(items[0]) || !(source instanceof Object)) return false;
+  const hidden = Object.getOwnPropertyNames(source).length + Object.getOwnPropertySymbols(source).length;
+  return hidden === 0 || isFakeClockDate(source);
+}
+
+/** `first` is the type's 8-bit form. */
+function writeSized(first: number, size: number, out: ByteWriter): ByteWriter {
+  if (size < 0x100) return out.uint8(first).uint8(size);
+  return size < 0x10000 ? out.uint8(first + 1).uint16(size) : out.uint8(first + 2).uint32(size);
+}
+
+function writeCount(fixed: number, first16: number, count: number, out: ByteWriter): void {
+  if (count < FIX_COUNT) out.uint8(fixed + count);
+  else if (count < 0x10000) out.uint8(first16).uint16(count);
+  else out.uint8(first16 + 1).uint32(count);
+}
+
+function writeBinary(bytes: Uint8Array, out: ByteWriter): void {
+  writeSized(BINARY_8, bytes.length, out).append(bytes);
 }
 
 function stringHeaderBytes(length: number): number {
-  return length < FIX_STRING_BYTES ? 1 : 1 + widthOf(length);
-}
-
-/** `first` is the type's 8-bit form. The room must be there already. */
-function putHeader(bytes: Uint8Array, at: number, first: number, length: number): void {
-  const width = widthOf(length);
-  bytes[at] = first + (width >> 1);
-  for (let index = 0; index < width; index++) bytes[at + width - index] = length >>> (index * 8);
+  return length < FIX_STRING_BYTES ? 1 : length < 0x100 ? 2 : length < 0x10000 ? 3 : 5;
 }
 
 /** Leaves room for the header that ASCII would need, and moves the text if it came out longer. */
@@ -48,91 +79,241 @@ function tryWriteString(text: string, out: ByteWriter): boolean {
   }
   const length = out.length - start - guessed;
   const extra = stringHeaderBytes(length) - guessed;
-  if (extra > 0) {
-    out.reserve(extra).copyWithin(start + guessed + extra, start + guessed, out.length);
-    out.length += extra;
-  }
-  if (length < FIX_STRING_BYTES) out.bytes[start] = FIX_STRING | length;
-  else putHeader(out.bytes, start, STRING_8, length);
+  if (extra > 0) out.reserve(extra).copyWithin(start + guessed + extra, start + guessed, out.length);
+  out.length = start;
+  if (length < FIX_STRING_BYTES) out.uint8(FIX_STRING + length);
+  else writeSized(STRING_8, length, out);
+  out.length += length;
   return true;
 }
 
-function tryWriteBytes(bytes: Uint8Array, out: ByteWriter): boolean {
-  const kind = builtInClassOf(bytes);
-  if (kind === 'Buffer') out.uint8(OTHER_FORM).uint8(BUFFER_FORM);
-  else if (kind === 'Uint8Array') {
-    const headerBytes = 1 + widthOf(bytes.length);
-    putHeader(out.reserve(headerBytes + bytes.length), out.length, BINARY_8, bytes.length);
-    out.length += headerBytes;
-  } else return false;
-  out.append(bytes);
+function writeNumber(value: number, out: ByteWriter): void {
+  if (value >>> 0 === value) {
+    if (value < SHAPE) out.uint8(value);
+    else writeSized(UINT_8, value, out);
+  } else if ((value | 0) !== value) writeFloat(value, out.uint8(FLOAT_64), 0);
+  else if (value >= -0x20) out.uint8(value);
+  else if (value >= -0x80) out.uint8(INT_8).uint8(value);
+  else if (value >= -0x8000) out.uint8(INT_8 + 1).uint16(value);
+  else out.uint8(INT_8 + 2).uint32(value);
+}
+
+function writeExtensionHeader(type: number, length: number, out: ByteWriter): ByteWriter {
+  const isFixed = length <= 16 && (length & (length - 1)) === 0;
+  if (isFixed) return out.uint8(FIX_EXTENSION + 31 - Math.clz32(length)).uint8(type);
+  return writeSized(EXTENSION_8, length, out).uint8(type);
+}
+
+function writeBigint(value: bigint, out: ByteWriter): void {
+  if (BigInt.asIntN(64, value) === value) return writeUint64(value, out.uint8(format.INT_64));
+  if (BigInt.asUintN(64, value) === value) return writeUint64(value, out.uint8(format.UINT_64));
+  const flip = value < 0n ? 0xff : 0;
+  const digits = (flip ? ~value : value).toString(16);
+  // The top bit is the sign's.
+  let length = Math.ceil((digits.length + (digits[0] >= '8' ? 1 : 0)) / 2);
+  if (digits.length <= PADDED_BIGINT_DIGITS) length = Math.ceil(length / 8) * 8;
+  writeHex(digits, length, writeExtensionHeader(format.BIGINT_EXTENSION, length, out), flip);
+}
+
+function writeDate(time: number, out: ByteWriter): void {
+  const seconds = Math.floor(time / 1000);
+  const nanoseconds = (time - seconds * 1000) * 1e6;
+  const high = Math.floor(seconds / 2 ** 32);
+  const length = nanoseconds === 0 && high === 0 ? 4 : high >= 0 && high < 4 ? 8 : 12;
+  writeExtensionHeader(format.DATE_EXTENSION, length, out);
+  if (length === 8) out.uint32(nanoseconds * 4 + high);
+  if (length === 12) out.uint32(nanoseconds).uint32(high);
+  out.uint32(seconds >>> 0);
+}
+
+/** Writes nothing, and returns false, for a part or for a primitive that no item holds. */
+function tryWritePrimitive(value: unknown, out: ByteWriter): boolean {
+  if (typeof value === 'string') return suitsItem(value) && tryWriteString(value, out);
+  if (typeof value === 'number') {
+    if (Object.is(value, -0)) return false;
+    writeNumber(value, out);
+  } else if (typeof value === 'boolean') out.uint8(value ? TRUE : FALSE);
+  else if (value === null) out.uint8(NIL);
+  else if (value === undefined) writeExtensionHeader(format.UNDEFINED_EXTENSION, 1, out).uint8(0);
+  else if (typeof value === 'bigint') writeBigint(value, out);
+  else return false;
   return true;
 }
 
-function writeMessage(value: unknown, out: ByteWriter, holder: ShapeHolder | undefined): void {
-  const before = holder ? tableOf(holder.shapes) : NO_SHAPES;
-  let survey = new Survey(before, holder !== undefined);
-  let message = value;
-  if (!survey.isPlain(value, 0)) {
-    const nodes = (message = toGraph(value));
-    survey = new Survey(before, holder !== undefined);
-    // Nodes are plain by construction; the walk only collects their shapes.
-    for (const node of nodes) if (!Array.isArray(node)) survey.isPlain(node, 0);
-    out.uint8(OTHER_FORM).uint8(GRAPH_FORM);
+function writeUtf16(text: string, out: ByteWriter): void {
+  writeSized(BINARY_8, text.length * 2, out).reserve(text.length * 2);
+  for (let index = 0; index < text.length; index++) out.uint16(text.charCodeAt(index));
+}
+
+/** Writes a captured value in one of the two forms. */
+class ValueWriter {
+  /** The table that it began with, plus the shapes that it met and had room for. */
+  table: ShapeTable;
+  readonly #out: ByteWriter;
+  readonly #addsShapes: boolean;
+  /** The nodes of the graph form, with their numbers. */
+  #nodes: Map<unknown, number> | undefined = undefined;
+
+  constructor(out: ByteWriter, table: ShapeTable, addsShapes: boolean) {
+    this.#out = out;
+    this.table = table;
+    this.#addsShapes = addsShapes;
   }
-  survey.table.messages.write(message, out, survey.allShaped);
-  if (holder === undefined) return;
-  if (tableOf(holder.shapes) !== before) throw changedMeanwhile();
-  // Last, so that a write that fails adds no shape.
-  if (survey.table !== before) holder.shapes = copyOf(survey.table.bytes);
+
+  /** False if the plain form cannot hold it. What was written is then of no use. */
+  tryPlain(item: unknown, depth: number): boolean {
+    const out = this.#out;
+    if (!(item instanceof Part)) return tryWritePrimitive(item, out);
+    if (depth === MAX_PLAIN_DEPTH) return false;
+    const { kind, items, bytes } = item;
+    if (kind === 'Object') return this.#tryObject(item, depth + 1);
+    if (kind === 'Array') {
+      writeCount(FIX_ARRAY, ARRAY_16, items.length, out);
+      for (let place = 0; place < items.length; place++) {
+        if (!this.tryPlain(items[place], depth + 1)) return false;
+      }
+    } else if (kind === 'Date' && isPlainDate(item)) writeDate(items[0] as number, out);
+    else if (kind === 'Uint8Array' && bytes.length > 0 && item.source instanceof Uint8Array) writeBinary(bytes, out);
+    else return false;
+    return true;
+  }
+
+  graph(root: unknown): void {
+    const nodes = (this.#nodes = new Map<unknown, number>([[root, 0]]));
+    // A map's iterator reaches what is added meanwhile, so this goes breadth first.
+    for (const node of nodes.keys()) {
+      for (const item of node instanceof Part ? slotsOf(node) : []) {
+        if (needsNode(item) && !nodes.has(item)) nodes.set(item, nodes.size);
+      }
+    }
+    writeCount(FIX_ARRAY, ARRAY_16, nodes.size, this.#out.uint8(OTHER_FORM).uint8(format.GRAPH_FORM));
+    for (const node of nodes.keys()) {
+      if (node instanceof Part) this.#node(node);
+      else if (typeof node === 'string') writeUtf16(node, this.#beginNode(NodeKind.utf16, 1));
+      else this.#beginNode(NodeKind.negativeZero, 0);
+    }
+  }
+
+  /** False at once, with nothing written, if an item cannot hold one of the names. */
+  #tryObject({ names, items }: Part, depth: number): boolean {
+    const out = this.#out;
+    let shape = this.table.numberOf(names);
+    if (shape === undefined) {
+      if (!names.every(isPlainName)) return false;
+      if (this.#addsShapes) shape = (this.table = this.table.with(names)).numberOf(names);
+    }
+    if (shape === undefined) writeCount(FIX_MAP, MAP_16, names.length, out);
+    else if (shape < 32) out.uint8(SHAPE + shape);
+    else out.uint8(WIDE_SHAPE + (shape % 32)).uint8((shape >> 5) - 1);
+    for (let place = 0; place < items.length; place++) {
+      if (shape === undefined) tryWriteString(names[place], out);
+      if (this.#nodes !== undefined) this.#slot(items[place]);
+      else if (!this.tryPlain(items[place], depth)) return false;
+    }
+    return true;
+  }
+
+  #node(part: Part): void {
+    const { kind, items } = part;
+    if (kind === 'Object' && this.#tryObject(part, 0)) return;
+    const binaryClass = BINARY_CLASSES.indexOf(kind);
+    if (binaryClass >= 0) writeBinary(part.bytes, this.#beginNode(NodeKind.binary, 2).uint8(binaryClass));
+    else if (kind === 'RegExp') {
+      writeUtf16(items[0] as string, this.#beginNode(NodeKind.regExp, 3));
+      for (const item of items.slice(1)) this.#slot(item);
+    } else {
+      const slots = slotsOf(part);
+      this.#beginNode(NODE_KINDS.get(kind) ?? NodeKind.bareObject, slots.length);
+      for (const item of slots) this.#slot(item);
+    }
+  }
+
+  #beginNode(kind: number, fields: number): ByteWriter {
+    writeCount(FIX_ARRAY, ARRAY_16, 1 + fields, this.#out);
+    return this.#out.uint8(kind);
+  }
+
+  #slot(item: unknown): void {
+    if (tryWritePrimitive(item, this.#out)) return;
+    writeNumber(this.#nodes?.get(item) as number, this.#out.uint8(FIX_ARRAY + 1));
+  }
 }
 
-/** A getter wrote to the same collection, and may have taken the numbers of our new shapes. */
-function changedMeanwhile(): Error {
-  return invalid(
-    'a getter changed the collection while its value was being stored; pass plain data',
-  );
+const NODE_KINDS = new Map<string, number>([
+  ['Object', NodeKind.object],
+  ['Array', NodeKind.array],
+  ['Map', NodeKind.map],
+  ['Set', NodeKind.set],
+  ['Date', NodeKind.date],
+]);
+
+function needsNode(item: unknown): boolean {
+  return typeof item === 'string' ? !isPlainString(item) : item instanceof Part || Object.is(item, -0);
 }
 
-function writeValue(value: unknown, out: ByteWriter, holder?: ShapeHolder): void {
-  // Strings and bytes go straight to their place, which saves a copy through msgpackr's buffer.
-  if (typeof value === 'string' && tryWriteString(value, out)) return;
+function slotsOf({ kind, names, items, hasNames }: Part): readonly unknown[] {
+  if (kind === 'RegExp') return [];
+  return hasNames ? names.flatMap((name, place) => [name, items[place]]) : items;
+}
+
+/** Counts strings and binary data, which alone can make a value far larger than its parts. */
+function requireRoomForContent({ root, parts }: Capture, maxBytes: number): void {
+  let leastBytes = 0;
+  const ownNodes = new Set<string>();
+  const count = (item: unknown): void => {
+    if (typeof item !== 'string') return;
+    if (isPlainString(item)) leastBytes += leastUtf8Bytes(item);
+    else if (ownNodes.size < ownNodes.add(item).size) leastBytes += item.length * 2;
+    requireRoom(leastBytes, maxBytes);
+  };
+  count(root);
+  for (const { names, items, bytes } of parts) {
+    requireRoom((leastBytes += bytes.length), maxBytes);
+    items.forEach(count);
+    // A shape may hold shorter names.
+    for (const name of names) if (name.length > MAX_SHAPES_BYTES) count(name);
+  }
+}
+
+/** Strings and bytes have no parts, so they go straight to their place. */
+function tryWriteWhole(value: unknown, out: ByteWriter, maxBytes: number): boolean {
+  if (typeof value === 'string') {
+    if (value.length * 3 > maxBytes && !isWellFormed(value)) return false;
+    requireRoomForText(value, maxBytes);
+    return tryWriteString(value, out);
+  }
+  if (!isBytes(value)) return false;
+  requireRoom(value.length, maxBytes);
+  const kind = builtInClassOf(value);
+  if (kind === 'Buffer') out.uint8(OTHER_FORM).uint8(format.BUFFER_FORM).append(value);
+  else if (kind === 'Uint8Array') writeBinary(value, out);
+  else return false;
+  return true;
+}
+
+function writeValue(value: unknown, out: ByteWriter, holder?: ShapeHolder, maxBytes: number = Infinity): void {
   if (value === undefined) throw undefinedValue();
-  if (isBytes(value) && tryWriteBytes(value, out)) return;
-  writeMessage(value, out, holder);
+  if (typeof value === 'number' ? tryWritePrimitive(value, out) : tryWriteWhole(value, out, maxBytes)) return;
+  const capture = new Capture(value);
+  if (capture.contentLength * 3 > maxBytes) requireRoomForContent(capture, maxBytes);
+  // No code of the caller's runs from here on, so nothing else can take the numbers of new shapes.
+  const before = shapesOf(holder);
+  const start = out.length;
+  const writer = new ValueWriter(out, before, holder !== undefined);
+  if (!(capture.isTree && writer.tryPlain(capture.root, 0))) {
+    out.length = start;
+    writer.table = before;
+    writer.graph(capture.root);
+  }
+  if (holder && writer.table !== before) holder.shapes = copyOf(writer.table.bytes);
 }
 
-/** Where the content starts, after a header whose length must account for all the rest. */
-function contentStart(bytes: Uint8Array, start: number, end: number, width: number): number {
-  const content = start + 1 + width;
-  const length = width === 0 ? bytes[start] - FIX_STRING : readLength(bytes, start + 1, width);
-  if (content + length !== end) throw damagedValue('does not end where its bytes do');
-  return content;
-}
-
-function readValue(bytes: Uint8Array, start: number, end: number, holder?: ShapeHolder): unknown {
-  const first = bytes[start];
-  if (first >= STRING_8 && first <= STRING_8 + 2) {
-    return readUtf8(bytes, contentStart(bytes, start, end, 1 << (first - STRING_8)), end);
-  }
-  if (first >= FIX_STRING && first < NIL) {
-    return readUtf8(bytes, contentStart(bytes, start, end, 0), end);
-  }
-  if (first >= BINARY_8 && first <= BINARY_8 + 2) {
-    return copyOf(bytes, contentStart(bytes, start, end, 1 << (first - BINARY_8)), end);
-  }
-  if (first < SHAPE && end === start + 1) return first;
-  const { messages } = holder ? tableOf(holder.shapes) : NO_SHAPES;
-  if (first === OTHER_FORM && end >= start + 2) {
-    if (bytes[start + 1] === BUFFER_FORM) return asBuffer(copyOf(bytes, start + 2, end));
-    if (bytes[start + 1] === GRAPH_FORM) return fromGraph(messages.read(bytes, start + 2, end));
-  }
-  const value = messages.read(bytes, start, end);
-  if (value === undefined) throw damagedValue('is undefined');
-  return value;
+function shapesOf(holder: ShapeHolder | undefined): ShapeTable {
+  return holder ? tableOf(holder.shapes) : NO_SHAPES;
 }
 
 export const valueCoder: Coder<unknown> = defineBuiltIn('value', {
   write: writeValue,
-  read: readValue,
+  read: (bytes: Uint8Array, start: number, end: number, holder?: ShapeHolder): unknown =>
+    readValue(bytes, start, end, shapesOf(holder)),
 });
