@@ -1,21 +1,29 @@
 // Checks on what callers pass, for those that types do not stop.
 
-import { renderValue } from './codecs';
+import { isGiven, renderValue } from './codecs';
 import { invalid } from './errors';
 
-/** A misspelt option must not pass for an absent one. */
-export function requireKnownOptions(
-  options: unknown,
-  known: readonly string[],
-  what: string,
-): void {
+/**
+ * A misspelt option must not pass for an absent one, nor something that a library has added to
+ * `Object.prototype` for an option. So read the options from the result, which inherits none.
+ */
+export function requireKnownOptions<T>(options: T, known: readonly string[], what: string): T {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw invalid(`${what} must be an object, not ${renderValue(options)}`);
   }
   for (const name in options) {
-    if (known.includes(name)) continue;
+    if (known.includes(name) || !isGiven(options, name)) continue;
     throw invalid(`${renderValue(name)} is not one of ${what}: ${known.join(', ')}`);
   }
+  if (options instanceof Object && !known.some(isOnEveryObject)) return options;
+  const given = Object.create(null) as T;
+  for (const name of known)
+    if (isGiven(options, name)) given[name as keyof T] = options[name as keyof T];
+  return given;
+}
+
+function isOnEveryObject(name: string): boolean {
+  return name in Object.prototype;
 }
 
 export function requireFunction(value: unknown, what: string): void {

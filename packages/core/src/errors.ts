@@ -65,3 +65,9 @@ export function requireRoom(leastBytes: number, limitBytes: number): void {
   const sizes = `at least ${leastBytes} bytes; the limit is ${limitBytes}`;
   throw new TreeringError('TOO_LARGE', `a key or value takes ${sizes}`);
 }
+
+/** For a lookup: what is too large to be stored is absent. */
+export function absentIfTooLarge(error: unknown): undefined {
+  if (hasCode(error, 'TOO_LARGE')) return undefined;
+  throw error;
+}

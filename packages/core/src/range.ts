@@ -29,29 +29,33 @@ export function encodeRange<K>(
   append: (key: K, out: ByteWriter) => ByteWriter,
 ): KeyRange {
   if (range === undefined) return WHOLE_RANGE;
-  requireKnownOptions(range, RANGE_NAMES, 'the parts of a range');
+  const { gt, gte, lt, lte, prefix, reverse, offset, limit } = requireKnownOptions(
+    range,
+    RANGE_NAMES,
+    'the parts of a range',
+  );
   const lower: Bound[] = [];
   const upper: Bound[] = [];
   const add = (bounds: Bound[], key: K | undefined, inclusive: boolean): void => {
     if (key !== undefined) bounds.push({ key: append(key, new ByteWriter()), inclusive });
   };
-  add(lower, range.gt, false);
-  add(lower, range.gte, true);
-  add(upper, range.lt, false);
-  add(upper, range.lte, true);
-  if (range.prefix !== undefined) {
-    const prefix = new ByteWriter();
-    coder.writePrefix(range.prefix, prefix);
-    const end = afterPrefix(prefix.copy());
-    lower.push({ key: prefix, inclusive: true });
+  add(lower, gt, false);
+  add(lower, gte, true);
+  add(upper, lt, false);
+  add(upper, lte, true);
+  if (prefix !== undefined) {
+    const start = new ByteWriter();
+    coder.writePrefix(prefix, start);
+    const end = afterPrefix(start.copy());
+    lower.push({ key: start, inclusive: true });
     if (end !== undefined) upper.push({ key: spanOf(end), inclusive: false });
   }
   return {
     lower,
     upper,
-    reverse: optionalBoolean(range.reverse, 'reverse') ?? false,
-    offset: Math.min(optionalCount(range.offset, 'offset') ?? 0, Number.MAX_SAFE_INTEGER),
-    limit: optionalCount(range.limit, 'limit') ?? Infinity,
+    reverse: optionalBoolean(reverse, 'reverse') ?? false,
+    offset: Math.min(optionalCount(offset, 'offset') ?? 0, Number.MAX_SAFE_INTEGER),
+    limit: optionalCount(limit, 'limit') ?? Infinity,
   };
 }
 
@@ -63,9 +67,12 @@ export function requireKey<K>(key: K): K {
 
 /** A bound that is undefined by mistake must not widen a deletion to everything. */
 export function requireDefinedBounds<K>(range: Range<K>): Range<K> {
-  const missing = Object.entries(range ?? { range }).find(
+  const parts = Object.entries(range ?? { range });
+  const missing = parts.find(
     ([name, value]: [string, unknown]): boolean => value === undefined && name !== 'reverse',
   );
-  if (missing === undefined) return range;
+  // The bounds that were checked are the ones used, whatever a getter would say next.
+  if (missing === undefined)
+    return Object.getPrototypeOf(range) === Object.prototype ? Object.fromEntries(parts) : range;
   throw invalid(`deleteRange() was given an undefined ${missing[0]}; use clear() to delete all`);
 }

@@ -55,7 +55,7 @@ export interface Settings {
 }
 
 export function settingsOf(options: OpenOptions = {}): Settings {
-  requireKnownOptions(options, OPTION_NAMES, 'the options of open()');
+  options = requireKnownOptions(options, OPTION_NAMES, 'the options of open()');
   const readOnly = optionalBoolean(options.readOnly, 'readOnly') ?? false;
   const takesTurns = optionalChoice(options.writers, ['one', 'many'], 'writers') === 'many';
   const settings: Settings = {

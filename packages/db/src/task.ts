@@ -6,19 +6,26 @@ import type { Progress, TaskOptions } from './api/collection';
 export const SLICE_MS = 10;
 
 /** The caller's hold on long work: a signal to stop it, and a listener for its progress. */
-export class Task {
+export class Task<Options extends TaskOptions = TaskOptions> {
+  /** As checked: read further options from here. */
+  readonly options: Options;
   readonly signal: AbortSignal | undefined;
   readonly #onProgress: ((progress: Progress) => void) | undefined;
   #sliceEndMs: number = platform.now() + SLICE_MS;
 
   /** `call` names the work in errors, and `moreNames` are the options that it reads itself. */
-  constructor(call: string, options: TaskOptions = {}, moreNames: readonly string[] = []) {
-    requireKnownOptions(options, [...moreNames, 'signal', 'onProgress'], `the options of ${call}`);
+  constructor(call: string, options: Options = {} as Options, moreNames: readonly string[] = []) {
+    options = requireKnownOptions(
+      options,
+      [...moreNames, 'signal', 'onProgress'],
+      `the options of ${call}`,
+    );
     const { signal, onProgress } = options;
     if (signal !== undefined && typeof signal?.throwIfAborted !== 'function') {
       throw invalid(`signal must be an AbortSignal, not ${renderValue(signal)}`);
     }
     if (onProgress !== undefined) requireFunction(onProgress, 'onProgress');
+    this.options = options;
     this.signal = signal;
     this.#onProgress = onProgress;
     this.throwIfAborted();

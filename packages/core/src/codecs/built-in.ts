@@ -35,7 +35,7 @@ export function defineBuiltIn<T>(id: string, encoding: Encoding<T>): Coder<T> {
 /** The id of the built-in whose `encode` and `decode` this codec has, if any. */
 export function builtInBehind(codec: Codec<unknown>): string | undefined {
   const { encode, decode } = codec as unknown as Record<string, { [BUILT_IN]?: string }>;
-  return encode[BUILT_IN] === decode[BUILT_IN] ? encode[BUILT_IN] : undefined;
+  return encode?.[BUILT_IN] === decode?.[BUILT_IN] ? encode?.[BUILT_IN] : undefined;
 }
 
 export function wrongType(id: string, expected: string, value: unknown): Error {

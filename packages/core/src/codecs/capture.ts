@@ -1,7 +1,7 @@
 // The one reading of a caller's value. Getters and proxies run here, once for each property, and
 // the encoders work from the result, so nothing can change between a check and a write.
 
-import { NO_BYTES } from '../bytes';
+import { NO_BYTES } from '../bytes/bytes';
 import { invalid } from '../errors';
 import { builtInClassOf, hasSymbolKey, NO_PROTOTYPE, tagOf } from './kinds';
 import { describe, refusedAt, type Step } from './render';
@@ -56,7 +56,8 @@ export class Capture {
       const { names, items } = part;
       this.contentLength += part.bytes.length;
       for (let place = 0; place < names.length; place++) this.contentLength += names[place].length;
-      for (let place = 0; place < items.length; place++) items[place] = this.#itemOf(items[place], part, place);
+      for (let place = 0; place < items.length; place++)
+        items[place] = this.#itemOf(items[place], part, place);
     }
   }
 
@@ -97,7 +98,8 @@ export function refusedIn(parent: Part | undefined, place: number, error: Error)
   for (let part = parent; part !== undefined; place = part.place, part = part.parent) {
     if (part.hasNames) steps.push(part.names[place]);
     else if (part.kind !== 'Map') steps.push(place);
-    else if (place % 2 === 1 && typeof part.items[place - 1] === 'string') steps.push(part.items[place - 1] as string);
+    else if (place % 2 === 1 && typeof part.items[place - 1] === 'string')
+      steps.push(part.items[place - 1] as string);
     else steps.push(place >> 1, place % 2 === 0 ? 'keys' : 'values');
   }
   return refusedAt(steps.reverse(), error);

@@ -6,6 +6,7 @@ test('JSON values come back, and damaged ones decode or are CORRUPT', () => {
   fc.assert(
     fc.property(fc.json({ stringUnit: 'binary' }), mutations, (text, mutate) => {
       const bytes = written(jsonCoder, JSON.parse(text));
+      expect(Buffer.from(bytes).toString()).toBe(JSON.stringify(JSON.parse(text)));
       expect(readBack(jsonCoder, bytes)).toEqual(JSON.parse(text));
       expect(['none', 'CORRUPT']).toContain(codeOf(() => readBack(jsonCoder, mutate(bytes))));
     }),

@@ -1,4 +1,4 @@
-import type { ByteWriter } from '../byte-writer';
+import type { ByteWriter } from '../bytes/byte-writer';
 import { corrupt, invalid, requireRoom, TreeringError } from '../errors';
 import { MAX_VALUE_BYTES } from '../limits';
 import { defineBuiltIn, undefinedValue } from './built-in';
@@ -28,7 +28,8 @@ class Measure {
     if (typeof item === 'boolean' || item === null) return 4;
     if (Number.isFinite(item) && !Object.is(item, -0)) return 1;
     if (!(item instanceof Part)) throw refusal(describe(item), parent, place);
-    if (item.kind !== 'Array' && !item.hasNames) throw refusal(describe(item.source), parent, place);
+    if (item.kind !== 'Array' && !item.hasNames)
+      throw refusal(describe(item.source), parent, place);
     let length = this.#lengths?.get(item);
     if (Number.isNaN(length)) throw refusal('an object that contains itself', parent, place);
     if (length !== undefined) return length;
@@ -80,7 +81,12 @@ function writeMark(mark: string, out: ByteWriter): void {
 }
 
 export const jsonCoder: Coder<unknown> = defineBuiltIn('json', {
-  write(value: unknown, out: ByteWriter, _holder?: ShapeHolder, maxBytes: number = MAX_VALUE_BYTES): void {
+  write(
+    value: unknown,
+    out: ByteWriter,
+    _holder?: ShapeHolder,
+    maxBytes: number = MAX_VALUE_BYTES,
+  ): void {
     if (value === undefined) throw undefinedValue();
     const { root, isTree } = new Capture(value);
     requireRoom(new Measure(isTree).of(root, undefined, 0, 0), Math.min(maxBytes, MAX_TEXT_CHARS));

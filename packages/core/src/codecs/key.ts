@@ -1,7 +1,7 @@
 // The default key codec, whose bytes sort as the keys do; docs/internals/encodings.md has the layout.
 
-import { ByteWriter } from '../byte-writer';
-import { copyOf, NO_BYTES } from '../bytes';
+import { ByteWriter } from '../bytes/byte-writer';
+import { copyOf, NO_BYTES } from '../bytes/bytes';
 import { corrupt, invalid, requireRoom, tooLarge, TreeringError } from '../errors';
 import { MAX_KEY_BYTES } from '../limits';
 import { defineBuiltIn } from './built-in';
@@ -40,8 +40,6 @@ const MAX_KEY_DEPTH = 32;
 const MAX_BIGINT_BYTES = 0xffff;
 const MAX_DATE_MS = 8.64e15;
 
-
-
 /** Appends a key. At depth 0 nothing follows it, so it needs neither escapes nor an end mark. */
 function writeKey(key: unknown, out: ByteWriter, depth: number, maxBytes: number): void {
   if (typeof key === 'string') {
@@ -74,7 +72,12 @@ function writeRareKey(key: unknown, out: ByteWriter, depth: number, maxBytes: nu
   }
 }
 
-function writeArray(array: readonly unknown[], out: ByteWriter, depth: number, maxBytes: number): void {
+function writeArray(
+  array: readonly unknown[],
+  out: ByteWriter,
+  depth: number,
+  maxBytes: number,
+): void {
   if (depth === MAX_KEY_DEPTH) {
     throw new TreeringError(
       'TOO_LARGE',
@@ -152,8 +155,6 @@ function writeBigint(value: bigint, out: ByteWriter): void {
   if (length >= LONG_BIGINT) out.uint16(flip ? length ^ 0xffff : length);
   writeHex(digits, length, out, flip);
 }
-
-
 
 function damaged(reason: string): Error {
   return corrupt(`a stored key ${reason}`);

@@ -73,3 +73,11 @@ export function hasSymbolKey(value: object): boolean {
   return symbols.some((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol));
 }
 
+/** Whether the object has the property, from itself or its class and not from `Object.prototype`. */
+export function isGiven(object: object, name: string): boolean {
+  if (Object.hasOwn(object, name)) return true;
+  const prototype = Object.getPrototypeOf(object) as object | null;
+  return (
+    prototype !== null && !Object.hasOwn(prototype, 'isPrototypeOf') && isGiven(prototype, name)
+  );
+}

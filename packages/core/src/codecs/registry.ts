@@ -5,7 +5,7 @@ import { builtInBehind, undefinedValue } from './built-in';
 import type { Codec, Coder, ShapeHolder } from './codec';
 import { jsonCoder } from './json';
 import { type Key, keyCoder } from './key';
-import { isBytes } from './kinds';
+import { isBytes, isGiven } from './kinds';
 import { describe, renderValue } from './render';
 import * as scalars from './scalars';
 import { encodeUtf8, isWellFormed } from './utf8';
@@ -55,7 +55,8 @@ export function builtInCodec(id: string): Codec<unknown> | undefined {
 }
 
 /** The form in which the engine calls a codec. A malformed codec is `INVALID`. */
-export function coderFor<T>(codec: Codec<T>): Coder<T> {
+export function coderFor<T>(given: Codec<T>): Coder<T> {
+  const codec = withoutStrayMembers(given);
   const named = builtIns.get(codec?.id) as Coder<T> | undefined;
   if (named !== undefined && named.codec === codec) return named;
   checkCodec(codec);
@@ -70,6 +71,22 @@ export function coderFor<T>(codec: Codec<T>): Coder<T> {
   const isDirect = behind !== undefined && (behind === named || behind !== valueCoder);
   const { write, read, writePrefix, isUtf8 } = isDirect ? behind : adapt(codec);
   return { codec, write, read, writePrefix: codec.compare ? refusePrefix : writePrefix, isUtf8 };
+}
+
+/** A `compare` that a library has added to `Object.prototype` must not become the order of keys. */
+function withoutStrayMembers<T>(codec: Codec<T>): Codec<T> {
+  const stray = ['compare', 'render'].filter(
+    (name) => name in Object(codec) && !isGiven(Object(codec), name),
+  );
+  if (stray.length === 0 || Object(codec) !== codec) return codec;
+  // Its own methods may need the codec itself as `this`.
+  const memberOf = (name: keyof Codec<T>): unknown => {
+    const member: unknown = stray.includes(name) ? undefined : codec[name];
+    if (typeof member !== 'function' || builtInBehind(codec) !== undefined) return member;
+    return member.bind(codec);
+  };
+  const names = ['id', 'encode', 'decode', 'compare', 'render'] as const;
+  return Object.fromEntries(names.map((name) => [name, memberOf(name)])) as unknown as Codec<T>;
 }
 
 function refusePrefix(): never {
@@ -94,7 +111,12 @@ function checkCodec(codec: Codec<unknown>): void {
 }
 
 function adapt<T>(codec: Codec<T>): Omit<Coder<T>, 'codec'> {
-  const write = (value: unknown, out: ByteWriter, _holder?: ShapeHolder, maxBytes: number = Infinity): void => {
+  const write = (
+    value: unknown,
+    out: ByteWriter,
+    _holder?: ShapeHolder,
+    maxBytes: number = Infinity,
+  ): void => {
     if (value === undefined) throw undefinedValue();
     const bytes: unknown = codec.encode(value as T);
     if (!isBytes(bytes)) {

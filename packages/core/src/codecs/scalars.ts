@@ -16,13 +16,23 @@ function checkWidth(id: string, actualBytes: number, expectedBytes: number): voi
   throw corrupt(`a stored ${id} has ${actualBytes} bytes instead of ${expectedBytes}`);
 }
 
-function writeString(value: unknown, out: ByteWriter, _holder?: ShapeHolder, maxBytes: number = Infinity): void {
+function writeString(
+  value: unknown,
+  out: ByteWriter,
+  _holder?: ShapeHolder,
+  maxBytes: number = Infinity,
+): void {
   if (typeof value !== 'string') throw wrongType('string', 'a string', value);
   requireRoomForText(value, maxBytes);
   writeUtf8(value, out);
 }
 
-function writeBytes(value: unknown, out: ByteWriter, _holder?: ShapeHolder, maxBytes: number = Infinity): void {
+function writeBytes(
+  value: unknown,
+  out: ByteWriter,
+  _holder?: ShapeHolder,
+  maxBytes: number = Infinity,
+): void {
   if (!isBytes(value)) throw wrongType('bytes', 'a Uint8Array', value);
   requireRoom(value.length, maxBytes);
   out.append(value);

@@ -133,21 +133,29 @@ export class ShapeCensus implements ShapeNames {
   readonly #unused: Set<number> = new Set();
   #table: ShapeTable = NO_SHAPES;
 
-  /** `copied` is an earlier list of the same copy, whose values stay without being given again. */
+  /** `copied` is what an earlier census gave, under the same numbers. Its shapes count as used. */
   constructor(shapes: Uint8Array, copied: Uint8Array = NO_BYTES) {
     this.#bytes = shapes;
     this.#unlessDamaged((): void => {
       const earlier = tableOf(copied);
       this.#table = tableOf(shapes);
       this.#table.shapes.forEach((names, shape): void => {
-        if (earlier.numberOf(names) !== shape) this.#unused.add(shape);
+        const before = earlier.namesOf(shape) ?? [];
+        const isCopied =
+          before.length === names.length && names.every((name, at) => name === before[at]);
+        if (!isCopied) this.#unused.add(shape);
       });
     });
   }
 
-  /** `valueBytes` gives what the codec wrote. It is not called once every shape is known to be used. */
+  /** Whether every shape is known to be used, so that further values can change nothing. */
+  get isComplete(): boolean {
+    return this.#unused.size === 0;
+  }
+
+  /** `valueBytes` gives what the codec wrote. */
   count(valueBytes: () => Uint8Array): void {
-    if (this.#unused.size === 0) return;
+    if (this.isComplete) return;
     this.#unlessDamaged((): void => {
       const bytes = valueBytes();
       readValue(bytes, 0, bytes.length, this);
@@ -165,7 +173,7 @@ export class ShapeCensus implements ShapeNames {
    * given one, and no longer equal its own bytes.
    */
   usedShapes(): Uint8Array {
-    if (this.#unused.size === 0) return this.#bytes;
+    if (this.isComplete) return this.#bytes;
     const out = new ByteWriter();
     this.#table.shapes.forEach((names, shape): void => {
       appendShape(this.#unused.has(shape) ? this.#blankFor(names) : names, out);
@@ -178,7 +186,8 @@ export class ShapeCensus implements ShapeNames {
     for (let filler = 0; ; filler++) {
       const name = (length: number): string => String.fromCharCode(filler).repeat(length);
       // From 128 up a name's length takes two bytes, so no single name makes 130.
-      const blank = sizeBytes === 130 ? ['', name(126)] : [name(sizeBytes - (sizeBytes < 130 ? 2 : 3))];
+      const blank =
+        sizeBytes === 130 ? ['', name(126)] : [name(sizeBytes - (sizeBytes < 130 ? 2 : 3))];
       const twin = this.#table.numberOf(blank);
       if (twin === undefined || this.#unused.has(twin)) return blank;
       if (filler === 0x7f) return [...names];

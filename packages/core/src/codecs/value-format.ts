@@ -1,7 +1,7 @@
 // The bytes of the default value codec: MessagePack items, each told by its first byte, and the
 // nodes of the graph form. docs/internals/encodings.md has the layout.
 
-import { copyOf } from '../bytes';
+import { copyOf } from '../bytes/bytes';
 
 export const SHAPE = 0x40;
 /** From here a shape's number takes a second byte. */
@@ -39,9 +39,6 @@ export const DATE_EXTENSION = 0xff;
 // The graph form spells out any value as a flat list of nodes that MessagePack holds exactly.
 // Node 0 is the value. A node is an object of slots, or an array of a kind and its fields.
 // A slot is a primitive, or `[n]` for node n.
-
-import { copyOf } from '../bytes/bytes';
-import { NodeBuffer } from './native-text';
 
 export const NodeKind = {
   array: 0,
@@ -86,4 +83,3 @@ export function littleEndian(bytes: Uint8Array, elementBytes: number = 1): Uint8
   }
   return swapped;
 }
-

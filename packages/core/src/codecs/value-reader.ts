@@ -1,4 +1,4 @@
-import { copyOf, NO_BYTES, readUint16, readUint32 } from '../bytes';
+import { copyOf, readUint16, readUint32 } from '../bytes/bytes';
 import { corrupt, TreeringError } from '../errors';
 import { builtInClassOf, isBytes } from './kinds';
 import { FLOAT_BYTES, readFloat, readUint64 } from './numbers';
@@ -7,7 +7,8 @@ import * as format from './value-format';
 
 const { SHAPE, WIDE_SHAPE, FIX_MAP, FIX_ARRAY, FIX_STRING, NIL, OTHER_FORM, FALSE, TRUE } = format;
 const { BINARY_8, EXTENSION_8, FLOAT_64, UINT_8, UINT_64, INT_8, INT_64, FIX_EXTENSION } = format;
-const { STRING_8, ARRAY_16, MAP_16, NEGATIVE_FIX_INT, BINARY_CLASSES, littleEndian, NodeKind } = format;
+const { STRING_8, ARRAY_16, MAP_16, NEGATIVE_FIX_INT, BINARY_CLASSES, littleEndian, NodeKind } =
+  format;
 
 /** Far above what is ever written, and well inside every runtime's stack. */
 const MAX_DEPTH = 500;
@@ -36,7 +37,7 @@ function setField(object: Fields, name: unknown, value: unknown): void {
 
 /** Reads one item that fills a span. Whatever we would not write is `CORRUPT`. */
 class ItemReader {
-  readonly #bytes: Uint8Array = NO_BYTES;
+  readonly #bytes: Uint8Array;
   readonly #end: number = 0;
   readonly #shapes: ShapeNames;
   #at: number = 0;
@@ -87,7 +88,8 @@ class ItemReader {
     const names = this.#shapes.namesOf(first - SHAPE + high * 32);
     if (names === undefined) throw damagedValue('has a shape that its collection lacks');
     const object: Fields = {};
-    for (let index = 0; index < names.length; index++) setField(object, names[index], this.#item(depth));
+    for (let index = 0; index < names.length; index++)
+      setField(object, names[index], this.#item(depth));
     return object;
   }
 
@@ -123,7 +125,8 @@ class ItemReader {
       const spareBits = 32 - (8 << (first - INT_8));
       return (this.#unsigned(first - INT_8) << spareBits) >> spareBits;
     }
-    if (first < BINARY_8 || first > EXTENSION_8 + 2) throw damagedValue(`has the unknown type ${first}`);
+    if (first < BINARY_8 || first > EXTENSION_8 + 2)
+      throw damagedValue(`has the unknown type ${first}`);
     if (first >= EXTENSION_8) return this.#extension(this.#unsigned(first - EXTENSION_8));
     return copyOf(bytes, this.#advance(this.#unsigned(first - BINARY_8)), this.#at);
   }
@@ -160,11 +163,24 @@ function timeAt(bytes: Uint8Array, at: number, length: number): number {
   return seconds * 1000 + (length === 8 ? first >>> 2 : first) / 1e6;
 }
 
-export function readValue(bytes: Uint8Array, start: number, end: number, shapes: ShapeNames): unknown {
-  if (bytes[start] === OTHER_FORM && end >= start + 2) {
+export function readValue(
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  shapes: ShapeNames,
+): unknown {
+  const first = bytes[start];
+  const rest = end - start - 1;
+  // Short strings are common enough to go without a reader.
+  if (first >= FIX_STRING && first < NIL && first - FIX_STRING === rest)
+    return readUtf8(bytes, start + 1, end);
+  if (first === STRING_8 && rest > 0 && bytes[start + 1] === rest - 1)
+    return readUtf8(bytes, start + 2, end);
+  if (first === OTHER_FORM && rest > 0) {
     const form = bytes[start + 1];
     if (form === format.BUFFER_FORM) return asBuffer(copyOf(bytes, start + 2, end));
-    if (form === format.GRAPH_FORM) return fromGraph(new ItemReader(bytes, start + 2, end, shapes).whole());
+    if (form === format.GRAPH_FORM)
+      return fromGraph(new ItemReader(bytes, start + 2, end, shapes).whole());
   }
   const value = new ItemReader(bytes, start, end, shapes).whole();
   if (value === undefined) throw damagedValue('is undefined');
@@ -175,7 +191,6 @@ export function readValue(bytes: Uint8Array, start: number, end: number, shapes:
 function asBuffer(owned: Uint8Array): Uint8Array {
   return NodeBuffer ? NodeBuffer.from(owned.buffer) : owned;
 }
-
 
 function expect(condition: boolean): asserts condition {
   if (!condition) throw damagedValue('holds an impossible node');

@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
-import { addExtension, unpack } from 'msgpackr';
+import { addExtension, Packr, unpack } from 'msgpackr';
 import { codeOf, mutations, readBack, texts, written } from './codecs.fixture';
+import { tableOf } from './shapes';
 import { valueCoder } from './value';
 
 const newHolder = () => ({ shapes: new Uint8Array(0) });
@@ -73,6 +74,58 @@ test('plain values without a holder are standard MessagePack', () => {
       },
     ),
   );
+});
+
+// Files hold what msgpackr wrote with these settings, and values are compared by their bytes.
+test('items are byte for byte those of msgpackr, so stored values still equal their encodings', () => {
+  const near = (...edges) =>
+    fc.tuple(fc.constantFrom(...edges), fc.integer({ min: -2, max: 2 }), fc.constantFrom(1, -1));
+  const leaves = fc.oneof(
+    ...plain,
+    near(32, 64, 128, 256, 2 ** 15, 2 ** 16, 2 ** 31, 2 ** 32).map(
+      ([n, by, sign]) => (n + by) * sign,
+    ),
+    near(0, 1000, 2 ** 32 * 1000, 2 ** 34 * 1000).map(
+      ([ms, by, sign]) => new Date((ms + by) * sign),
+    ),
+    near(63, 64, 127, 128, 2040, 65_535, 65_536, 65_543).map(
+      ([bits, by, sign]) => (2n ** BigInt(bits) + BigInt(by)) * BigInt(sign),
+    ),
+  );
+  const isItem = (leaf) => !Object.is(leaf, -0) && leaf.length !== 0 && leaf[0] !== '\ufeff';
+  const { items } = fc.letrec((tie) => ({
+    items: fc.oneof(
+      { maxDepth: 2 },
+      fc.option(
+        leaves.filter((leaf) => leaf === null || isItem(leaf)),
+        { nil: undefined },
+      ),
+      fc.array(tie('items'), { maxLength: 17, size: 'max' }),
+      fc.dictionary(fc.string({ maxLength: 2 }), tie('items'), {
+        maxKeys: 3,
+        noNullPrototype: true,
+      }),
+    ),
+  }));
+  const holder = newHolder();
+  fc.assert(
+    fc.property(items, (item) => {
+      const bytes = written(valueCoder, [item], holder);
+      const table = tableOf(holder.shapes);
+      const packer = new Packr({
+        structures: table.shapes.map((shape) => [...shape]),
+        maxSharedStructures: 256,
+        maxOwnStructures: 0,
+        shouldShareStructure: () => false,
+        useRecords: (object) => table.numberOf(Object.keys(object)) !== undefined,
+        variableMapSize: true,
+        useBigIntExtension: true,
+      });
+      expect(Buffer.from(bytes).toString('hex')).toBe(packer.pack([item]).toString('hex'));
+    }),
+    { numRuns: 600 },
+  );
+  expect(tableOf(holder.shapes).shapes).toHaveLength(256);
 });
 
 test.each([0, 15, 16, 31, 32, 127, 128, 255, 256, 65_535, 65_536, 1_100_000])('size %i', (size) => {
@@ -163,7 +216,7 @@ test('a getter cannot make two shapes share a number', () => {
       return written(valueCoder, { inner: 1 }, holder).length;
     },
   };
-  expect(codeOf(() => written(valueCoder, value, holder))).toBe('INVALID');
+  expect(readBack(valueCoder, written(valueCoder, value, holder), holder)).toEqual({ outer: 2 });
   expect(readBack(valueCoder, Uint8Array.of(0x40, 1), holder)).toEqual({ inner: 1 });
 });
 

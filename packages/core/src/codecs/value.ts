@@ -1,8 +1,8 @@
 // The default value codec. Values are compared by their bytes, so each choice between two ways to
 // write the same thing is part of the format.
 
-import type { ByteWriter } from '../byte-writer';
-import { copyOf } from '../bytes';
+import type { ByteWriter } from '../bytes/byte-writer';
+import { copyOf } from '../bytes/bytes';
 import { requireRoom } from '../errors';
 import { defineBuiltIn, undefinedValue } from './built-in';
 import { Capture, Part } from './capture';
@@ -43,7 +43,8 @@ function isPlainName(name: string): boolean {
 /** A date of this realm with no hidden properties, but for the one that a fake clock adds. */
 function isPlainDate({ source, items }: Part): boolean {
   if (Number.isNaN(items[0]) || !(source instanceof Object)) return false;
-  const hidden = Object.getOwnPropertyNames(source).length + Object.getOwnPropertySymbols(source).length;
+  const hidden =
+    Object.getOwnPropertyNames(source).length + Object.getOwnPropertySymbols(source).length;
   return hidden === 0 || isFakeClockDate(source);
 }
 
@@ -79,7 +80,8 @@ function tryWriteString(text: string, out: ByteWriter): boolean {
   }
   const length = out.length - start - guessed;
   const extra = stringHeaderBytes(length) - guessed;
-  if (extra > 0) out.reserve(extra).copyWithin(start + guessed + extra, start + guessed, out.length);
+  if (extra > 0)
+    out.reserve(extra).copyWithin(start + guessed + extra, start + guessed, out.length);
   out.length = start;
   if (length < FIX_STRING_BYTES) out.uint8(FIX_STRING + length);
   else writeSized(STRING_8, length, out);
@@ -173,7 +175,8 @@ class ValueWriter {
         if (!this.tryPlain(items[place], depth + 1)) return false;
       }
     } else if (kind === 'Date' && isPlainDate(item)) writeDate(items[0] as number, out);
-    else if (kind === 'Uint8Array' && bytes.length > 0 && item.source instanceof Uint8Array) writeBinary(bytes, out);
+    else if (kind === 'Uint8Array' && bytes.length > 0 && item.source instanceof Uint8Array)
+      writeBinary(bytes, out);
     else return false;
     return true;
   }
@@ -186,7 +189,12 @@ class ValueWriter {
         if (needsNode(item) && !nodes.has(item)) nodes.set(item, nodes.size);
       }
     }
-    writeCount(FIX_ARRAY, ARRAY_16, nodes.size, this.#out.uint8(OTHER_FORM).uint8(format.GRAPH_FORM));
+    writeCount(
+      FIX_ARRAY,
+      ARRAY_16,
+      nodes.size,
+      this.#out.uint8(OTHER_FORM).uint8(format.GRAPH_FORM),
+    );
     for (const node of nodes.keys()) {
       if (node instanceof Part) this.#node(node);
       else if (typeof node === 'string') writeUtf16(node, this.#beginNode(NodeKind.utf16, 1));
@@ -217,7 +225,8 @@ class ValueWriter {
     const { kind, items } = part;
     if (kind === 'Object' && this.#tryObject(part, 0)) return;
     const binaryClass = BINARY_CLASSES.indexOf(kind);
-    if (binaryClass >= 0) writeBinary(part.bytes, this.#beginNode(NodeKind.binary, 2).uint8(binaryClass));
+    if (binaryClass >= 0)
+      writeBinary(part.bytes, this.#beginNode(NodeKind.binary, 2).uint8(binaryClass));
     else if (kind === 'RegExp') {
       writeUtf16(items[0] as string, this.#beginNode(NodeKind.regExp, 3));
       for (const item of items.slice(1)) this.#slot(item);
@@ -248,7 +257,9 @@ const NODE_KINDS = new Map<string, number>([
 ]);
 
 function needsNode(item: unknown): boolean {
-  return typeof item === 'string' ? !isPlainString(item) : item instanceof Part || Object.is(item, -0);
+  return typeof item === 'string'
+    ? !isPlainString(item)
+    : item instanceof Part || Object.is(item, -0);
 }
 
 function slotsOf({ kind, names, items, hasNames }: Part): readonly unknown[] {
@@ -291,9 +302,17 @@ function tryWriteWhole(value: unknown, out: ByteWriter, maxBytes: number): boole
   return true;
 }
 
-function writeValue(value: unknown, out: ByteWriter, holder?: ShapeHolder, maxBytes: number = Infinity): void {
+function writeValue(
+  value: unknown,
+  out: ByteWriter,
+  holder?: ShapeHolder,
+  maxBytes: number = Infinity,
+): void {
   if (value === undefined) throw undefinedValue();
-  if (typeof value === 'number' ? tryWritePrimitive(value, out) : tryWriteWhole(value, out, maxBytes)) return;
+  if (
+    typeof value === 'number' ? tryWritePrimitive(value, out) : tryWriteWhole(value, out, maxBytes)
+  )
+    return;
   const capture = new Capture(value);
   if (capture.contentLength * 3 > maxBytes) requireRoomForContent(capture, maxBytes);
   // No code of the caller's runs from here on, so nothing else can take the numbers of new shapes.

@@ -37,12 +37,12 @@ export class Batch<K, V> implements BTreeBatch<K, V> {
 
   get(key: K): V | undefined {
     const tree = this.#tree;
-    const leaf = tree.find(this.#format.encodeKey(key));
+    const leaf = this.#format.lookUp(tree, key);
     return leaf && this.#format.decodeValue(this.#draft.valueBytesAt(leaf, tree.foundIndex));
   }
 
   has(key: K): boolean {
-    return this.#tree.find(this.#format.encodeKey(key)) !== undefined;
+    return this.#format.lookUp(this.#tree, key) !== undefined;
   }
 
   set(key: K, value: V): this {

@@ -61,12 +61,12 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
   }
 
   get(key: K): V | undefined {
-    const leaf = this.#tree.find(this.#format.encodeKey(key));
+    const leaf = this.#format.lookUp(this.#tree, key);
     return leaf && this.#valueAt(leaf, this.#tree.foundIndex);
   }
 
   has(key: K): boolean {
-    return this.#tree.find(this.#format.encodeKey(key)) !== undefined;
+    return this.#format.lookUp(this.#tree, key) !== undefined;
   }
 
   set(key: K, value: V): BTree<K, V> {
@@ -137,7 +137,7 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
 
   /** How many entries are below `key`, whether or not it is present, in O(log n). */
   rank(key: K): number {
-    return new TreeCursor(this.#tree).rank(this.#format.encodeKey(key));
+    return new TreeCursor(this.#tree).rank(this.#format.encodeBound(key));
   }
 
   /** The entry at a position, in O(log n). A negative one counts from the end. */

@@ -1,9 +1,9 @@
 import { requireKnownOptions } from '../arguments';
-import type { KeyRange } from '../btree/tree';
+import type { KeyRange, Tree } from '../btree/tree';
 import { ByteWriter } from '../bytes/byte-writer';
 import { type Codec, codecs, type Coder, coderFor, renderValue } from '../codecs';
 import { undefinedValue } from '../codecs/built-in';
-import { invalid, tooLarge } from '../errors';
+import { absentIfTooLarge, invalid, tooLarge } from '../errors';
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits';
 import { MAX_NODE_BYTES } from '../node/layout';
 import type { KeyOrder, Node } from '../node/node';
@@ -30,7 +30,7 @@ export class Format<K, V> {
   readonly #valueCoder: Coder<V>;
 
   constructor(options: BTreeOptions<K, V>) {
-    requireKnownOptions(options, ['key', 'value', 'nodeBytes'], 'the options of a BTree');
+    options = requireKnownOptions(options, ['key', 'value', 'nodeBytes'], 'the options of a BTree');
     const { key = codecs.key, value = codecs.value, nodeBytes = DEFAULT_NODE_BYTES } = options;
     if (!Number.isInteger(nodeBytes) || nodeBytes < MIN_NODE_BYTES || nodeBytes > MAX_NODE_BYTES) {
       throw invalid(
@@ -41,7 +41,7 @@ export class Format<K, V> {
     this.nodeBytes = nodeBytes;
     this.#keyCoder = coderFor(key as Codec<K>);
     this.#valueCoder = coderFor(value as Codec<V>);
-    this.order = key.compare && this.#compare.bind(this);
+    this.order = this.#keyCoder.codec.compare && this.#compare.bind(this);
   }
 
   /** Whether the same bytes mean the same, and sort the same, in both. */
@@ -55,21 +55,38 @@ export class Format<K, V> {
   }
 
   encodeKey(key: K, out: ByteWriter = new ByteWriter()): ByteWriter {
-    this.#keyCoder.write(key, out);
+    this.#keyCoder.write(key, out, undefined, MAX_KEY_BYTES);
     if (out.length > MAX_KEY_BYTES) throw tooLarge('a key', out.length, MAX_KEY_BYTES);
+    return out;
+  }
+
+  /** The leaf that holds a key, at `tree.foundIndex`. */
+  lookUp(tree: Tree, key: K): Node | undefined {
+    let encoded: ByteWriter;
+    try {
+      encoded = this.encodeKey(key);
+    } catch (error) {
+      return absentIfTooLarge(error);
+    }
+    return tree.find(encoded);
+  }
+
+  /** A bound is never stored, so it may be longer than a key. */
+  encodeBound(key: K, out: ByteWriter = new ByteWriter()): ByteWriter {
+    this.#keyCoder.write(key, out, undefined, MAX_VALUE_BYTES);
     return out;
   }
 
   encodeValue(value: V): ByteWriter {
     if (value === undefined) throw undefinedValue();
     const out = new ByteWriter();
-    this.#valueCoder.write(value, out);
+    this.#valueCoder.write(value, out, undefined, MAX_VALUE_BYTES);
     if (out.length > MAX_VALUE_BYTES) throw tooLarge('a value', out.length, MAX_VALUE_BYTES);
     return out;
   }
 
   encodeRange(range: Range<K> | undefined): KeyRange {
-    return encodeRange(range, this.#keyCoder, this.encodeKey.bind(this));
+    return encodeRange(range, this.#keyCoder, this.encodeBound.bind(this));
   }
 
   keyAt(leaf: Node, index: number): K {

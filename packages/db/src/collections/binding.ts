@@ -1,4 +1,5 @@
 import {
+  absentIfTooLarge,
   type ByteSpan,
   ByteWriter,
   type Coder,
@@ -92,16 +93,27 @@ export class Binding<K, V> implements Target<StoredCollection> {
   }
 
   appendKey(key: K, out: ByteWriter): ByteWriter {
-    const sizeBytes = this.append(this.keyCoder, key, out, undefined);
+    const sizeBytes = this.append(this.keyCoder, key, out, undefined, MAX_KEY_BYTES);
     if (sizeBytes <= MAX_KEY_BYTES) return out;
     throw tooLarge(`a key of ${renderValue(this.name)}`, sizeBytes, MAX_KEY_BYTES);
   }
 
-  appendValue(value: V, out: ByteWriter, holder: ShapeHolder | undefined): ByteWriter {
+  /** A bound is never stored, so it may be longer than a key. */
+  appendBound(key: K, out: ByteWriter): ByteWriter {
+    this.append(this.keyCoder, key, out, undefined, MAX_VALUE_BYTES);
+    return out;
+  }
+
+  appendValue(
+    value: V,
+    out: ByteWriter,
+    holder: ShapeHolder | undefined,
+    maxBytes: number = MAX_VALUE_BYTES,
+  ): ByteWriter {
     if (value === undefined) {
       throw invalid(`undefined cannot be stored in ${renderValue(this.name)}; use null, or delete`);
     }
-    const sizeBytes = this.append(this.valueCoder, value, out, holder);
+    const sizeBytes = this.append(this.valueCoder, value, out, holder, maxBytes);
     if (sizeBytes <= MAX_VALUE_BYTES) return out;
     throw tooLarge(`a value of ${renderValue(this.name)}`, sizeBytes, MAX_VALUE_BYTES);
   }
@@ -120,12 +132,19 @@ export class Binding<K, V> implements Target<StoredCollection> {
     return this.decode(this.valueCoder, leaf.bytes, start, leaf.entryEnd(index), collection);
   }
 
-  /** What the value's codec wrote. It may be the cache's own memory. */
-  valueBytesAt({ nodes }: StoredCollection, leaf: Node, index: number): Uint8Array {
-    const stored = leaf.isExternal(index)
-      ? readLargeValue(nodes, linkAt(nodes.records, leaf, index))
-      : leaf.bytes.subarray(leaf.payloadStart(index), leaf.entryEnd(index));
-    return this.spec.compress ? inflateStored(stored) : stored;
+  valueBytesAt(collection: StoredCollection, leaf: Node, index: number): Uint8Array {
+    return codecBytesAt(collection, leaf, index);
+  }
+
+  /** As `find`, for a key of the caller's. */
+  lookUp(collection: StoredCollection, key: K): Node | undefined {
+    let encoded: ByteSpan;
+    try {
+      encoded = this.encodeKey(collection, key);
+    } catch (error) {
+      return absentIfTooLarge(error);
+    }
+    return this.find(collection, encoded);
   }
 
   /** The leaf that holds an encoded key, at `collection.tree.foundIndex`. */
@@ -171,11 +190,17 @@ export class Binding<K, V> implements Target<StoredCollection> {
   }
 
   /** Returns how many bytes it added. */
-  protected append<T>(coder: Coder<T>, value: T, out: ByteWriter, holder?: ShapeHolder): number {
+  protected append<T>(
+    coder: Coder<T>,
+    value: T,
+    out: ByteWriter,
+    holder: ShapeHolder | undefined,
+    maxBytes: number,
+  ): number {
     const start = out.length;
     this.cache.suspensions++;
     try {
-      coder.write(value, out, holder);
+      coder.write(value, out, holder, maxBytes);
     } catch (error) {
       throw this.#named(error);
     } finally {
@@ -222,4 +247,16 @@ export class Binding<K, V> implements Target<StoredCollection> {
       }
     };
   }
+}
+
+/** What the value's codec wrote. It may be the cache's own memory. */
+export function codecBytesAt(
+  { nodes, spec }: StoredCollection,
+  leaf: Node,
+  index: number,
+): Uint8Array {
+  const stored = leaf.isExternal(index)
+    ? readLargeValue(nodes, linkAt(nodes.records, leaf, index))
+    : leaf.bytes.subarray(leaf.payloadStart(index), leaf.entryEnd(index));
+  return spec.compress ? inflateStored(stored) : stored;
 }

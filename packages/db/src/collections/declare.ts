@@ -49,26 +49,29 @@ export function declare<K, V>(
   ownSettings: OwnSettings = NO_SETTINGS,
 ): Declaration<K, V> {
   requireName(name, 'a collection');
-  requireKnownOptions(options, rules.optionNames, `the options of a ${rules.kind}`);
+  options = requireKnownOptions(options, rules.optionNames, `the options of a ${rules.kind}`);
+  // An option that this kind lacks can only have come from `Object.prototype`.
+  const option = <N extends keyof typeof options>(name: N): (typeof options)[N] =>
+    rules.optionNames.includes(name) ? options[name] : undefined;
 
   const against = (stored: CollectionSpec | undefined): Declaration<K, V> => {
     if (stored && stored.kind !== rules.kind) throw wrongKind(name, stored.kind, rules.kind);
     const valueDefault = rules.sortsValues ? codecs.key : codecs.value;
-    const keyCoder = chooseCoder(name, 'key', options.key, stored?.keyCodec, codecs.key);
-    const valueCoder = chooseCoder(name, 'value', options.value, stored?.valueCodec, valueDefault);
+    const keyCoder = chooseCoder(name, 'key', option('key'), stored?.keyCodec, codecs.key);
+    const valueCoder = chooseCoder(name, 'value', option('value'), stored?.valueCodec, valueDefault);
     const spec: CollectionSpec = {
       kind: rules.kind,
       keyCodec: rules.optionNames.includes('key') ? keyCoder.codec.id : '',
       valueCodec: rules.optionNames.includes('value') ? valueCoder.codec.id : '',
       customKeyOrder: keyCoder.codec.compare !== undefined,
       customValueOrder: rules.sortsValues === true && valueCoder.codec.compare !== undefined,
-      compress: optionalBoolean(options.compress, 'compress') ?? stored?.compress ?? false,
+      compress: optionalBoolean(option('compress'), 'compress') ?? stored?.compress ?? false,
       ...ownSettings(stored),
     };
     if (stored !== undefined) requireSameEncoding(name, stored, spec);
     if (stored && (stored.hashSeed !== spec.hashSeed || stored.capacity !== spec.capacity)) {
-      const option = rules.kind === 'deque' ? 'capacity' : 'hashSeed or bucketEntries';
-      throw mismatch(name, `was created with another ${option}; ${USE_STORED}`);
+      const setting = rules.kind === 'deque' ? 'capacity' : 'hashSeed or bucketEntries';
+      throw mismatch(name, `was created with another ${setting}; ${USE_STORED}`);
     }
     return { name, spec, keyCoder, valueCoder };
   };

@@ -12,8 +12,7 @@ export function get<K, V>(scope: Scope, binding: Binding<K, V>, key: K): V | und
 export function has<K, V>(scope: Scope, binding: Binding<K, V>, key: K): boolean {
   return scope.read(
     binding,
-    (collection: StoredCollection): boolean =>
-      binding.find(collection, binding.encodeKey(collection, key)) !== undefined,
+    (collection: StoredCollection): boolean => binding.lookUp(collection, key) !== undefined,
   );
 }
 
@@ -94,7 +93,7 @@ function valueOf<K, V>(
   collection: StoredCollection,
   key: K,
 ): V | undefined {
-  const leaf = binding.find(collection, binding.encodeKey(collection, key));
+  const leaf = binding.lookUp(collection, key);
   return leaf && binding.valueAt(collection, leaf, collection.tree.foundIndex);
 }
 

@@ -82,7 +82,7 @@ export abstract class SortedHandle<K, V, E, B extends Binding<K, V> = Binding<K,
   protected keyRange(range: Range<K> | undefined): KeyRange {
     const { binding } = this;
     return encodeRange(range, binding.keyCoder, (key: K, out: ByteWriter) =>
-      binding.appendKey(key, out),
+      binding.appendBound(key, out),
     );
   }
 

@@ -1,4 +1,4 @@
-import { type Coder, coderFor, codecs, equalBytes, spanOf } from '@treering/core';
+import { codecs, type Coder, coderFor, equalBytes, ShapeCensus, spanOf } from '@treering/core';
 import {
   Catalog,
   type CollectionHeader,
@@ -14,6 +14,7 @@ import type { TaskOptions } from '../api/collection';
 import type { Database, Transaction } from '../api/database';
 import type { OpenOptions } from '../api/options';
 import { Binding } from '../collections/binding';
+import { inflateStored } from '../collections/compression';
 import { HashBinding } from '../collections/hashed/hash-binding';
 import { TableBinding } from '../collections/table/table-binding';
 import { closeFile } from '../saved-file';
@@ -48,13 +49,15 @@ export async function salvage(
   createCopy: CreateCopy,
   options: SalvageOptions = {},
 ): Promise<SalvageReport> {
+  const task = new Task('salvage', options, ['useOlder', 'password', 'key']);
+  ({ options } = task);
   const opened = platform.openFile(path, { readOnly: true, create: false });
   try {
     const file = new DamagedFile(opened.device, secretOf(options));
     const { pageBytes, keepRevisions } = file.header;
     const { password, key } = options;
     return await createCopy({ pageBytes, keepRevisions, password, key }, (copy: Database) =>
-      copy.writeAsync((tx: Transaction) => new Salvage(file, tx, options).run()),
+      copy.writeAsync((tx: Transaction) => new Salvage(file, tx, task).run()),
     );
   } finally {
     closeFile(opened);
@@ -71,6 +74,7 @@ interface Listed {
 interface Target {
   readonly collection: StoredCollection;
   readonly binding: Binding<unknown, unknown>;
+  readonly census: ShapeCensus;
 }
 
 /** Keys and values are copied as they are stored, which is why no codec is needed. */
@@ -84,12 +88,12 @@ class Salvage {
   #done: number = 0;
   #total: number = 0;
 
-  constructor(file: DamagedFile, tx: Transaction, options: SalvageOptions) {
+  constructor(file: DamagedFile, tx: Transaction, task: Task<SalvageOptions>) {
     this.#file = file;
     this.#tx = tx;
     this.#copy = scopeBehind(tx);
-    this.#usesOlder = options.useOlder ?? true;
-    this.#task = new Task('salvage', options, ['useOlder', 'password', 'key']);
+    this.#usesOlder = task.options.useOlder ?? true;
+    this.#task = task;
     this.#search = new Search(file, this.#task);
   }
 
@@ -160,6 +164,7 @@ class Salvage {
       if (found.isRelinked || listed.isRelinked) report.relinked++;
       if (this.#task.isPauseDue) await this.#pause();
     }
+    collection.shapes = target.census.usedShapes();
     report.entries = collection.tree.size;
     // Neighbours in the order of hashes say nothing about the keys between them.
     if (binding instanceof HashBinding) {
@@ -187,6 +192,7 @@ class Salvage {
         if (this.#task.isPauseDue) await this.#pause();
       }
     }
+    target.collection.shapes = target.census.usedShapes();
     const from = stray.owner?.name;
     const olderHeader = from !== undefined && stray.isOwnerOlder;
     return { name, entries: target.collection.tree.size, current: true, from, olderHeader };
@@ -215,13 +221,18 @@ class Salvage {
     );
     collection.shapes = shapes;
     collection.tree.order = sortsByBytes(spec) ? undefined : APPEND_ORDER;
-    return { collection, binding: bindingFor(this.#copy, name, spec) };
+    return {
+      collection,
+      binding: bindingFor(this.#copy, name, spec),
+      census: new ShapeCensus(shapes),
+    };
   }
 
-  #store({ collection, binding }: Target, { key, value }: Found): void {
+  #store({ collection, binding, census }: Target, { key, value }: Found): void {
     this.#copy.write(WHOLE_CATALOG, (_: Catalog, transaction: StoreTransaction): boolean =>
       binding.store(collection, transaction, spanOf(key), spanOf(value)),
     );
+    census.count(() => (collection.spec.compress ? inflateStored(value) : value));
     this.#done++;
   }
 

@@ -179,8 +179,7 @@ once(
 
 once('a bundle without the addon opens the file for one handle at a time', async () => {
   const outfile = tempPath('bundle.cjs');
-  const external = ['msgpackr-extract'];
-  buildSync({ entryPoints: [REMOTE_PROGRAM], outfile, bundle: true, platform: 'node', external });
+  buildSync({ entryPoints: [REMOTE_PROGRAM], outfile, bundle: true, platform: 'node' });
   const remote = await openThere('process', {}, outfile);
   await remote.run((c) => void c.db.tree('t').set(1, { from: 'bundle' }));
   const again = (c, name) => void c.open(name, { readOnly: true });

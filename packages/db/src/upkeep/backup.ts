@@ -35,6 +35,7 @@ export async function backUp(
   options: BackupOptions = {},
 ): Promise<BackupResult> {
   const task = new Task('backup()', options, OPTION_NAMES);
+  ({ options } = task);
   connection.requireOpen();
   const { records } = connection.manager.nodes;
   const pageBytes = pageBytesOf(options.pageBytes) ?? records.pageBytes;

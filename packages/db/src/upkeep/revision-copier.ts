@@ -3,9 +3,11 @@ import {
   ByteWriter,
   corrupt,
   encodeUtf8,
+  equalBytes,
   type Node,
   type Payload,
   renderValue,
+  ShapeCensus,
   spanOf,
   type Tree,
   TreeCursor,
@@ -30,6 +32,7 @@ import {
   type StoreTransaction,
   type ValueLink,
 } from '@treering/store';
+import { codecBytesAt } from '../collections/binding';
 import { algorithmOf } from '../collections/kinds';
 import { matchAncestors } from './ancestors';
 
@@ -109,11 +112,13 @@ export class RevisionCopier {
     const rewriter = algorithmOf(copy.spec).rewriter(transaction, copy.tree);
     const cursor = new TreeCursor(source.tree);
     const oldTree = ancestor?.source.tree ?? this.#nodes.tree(undefined);
+    const added: Positions[] = [];
     let passed = 0;
     for (const { before, after } of this.#splices(oldTree, source.tree)) {
       rewriter.keep(before[0] - passed);
       rewriter.drop(before[1] - before[0]);
       passed = before[1];
+      added.push(after);
       for (let position = after[0]; position < after[1]; position++) {
         const { leaf, index } = cursor.moveTo(position);
         leaf.keyInto(index, this.#key);
@@ -127,7 +132,8 @@ export class RevisionCopier {
     rewriter.finish();
     draft.store([copy.tree]);
     catalog.opened.delete(name);
-    const stored = { ...header, root: rootOf(copy.tree) };
+    const shapes = yield* shapesInUse(source, ancestor, added);
+    const stored = { ...header, shapes, root: rootOf(copy.tree) };
     transaction.putHeader(name, encodeCollectionHeader(stored, draft.addressBytes));
   }
 
@@ -154,6 +160,28 @@ export class RevisionCopier {
   #splices(before: Tree, after: Tree): ReturnType<typeof splicesBetween> {
     return splicesBetween(this.#nodes, before, after, this.#previous?.sequence ?? 0);
   }
+}
+
+/** The copy's shapes, without the names that only deleted values had. */
+function* shapesInUse(
+  source: StoredCollection,
+  ancestor: Ancestor | undefined,
+  added: readonly Positions[],
+): Generator<void, Uint8Array> {
+  // The entries that were kept have been counted, unless a shape's number has changed its meaning.
+  const earlier = ancestor?.source.shapes;
+  const isContinued = earlier && equalBytes(earlier, source.shapes.subarray(0, earlier.length));
+  const census = new ShapeCensus(source.shapes, isContinued ? ancestor?.copy.shapes : undefined);
+  const cursor = new TreeCursor(source.tree);
+  for (const [from, to] of isContinued ? added : [[0, source.tree.size]]) {
+    for (let position = from; position < to && !census.isComplete; position++) {
+      const { leaf, index } = cursor.moveTo(position);
+      const isLarge = leaf.isExternal(index);
+      census.count(() => codecBytesAt(source, leaf, index));
+      if ((position + 1) % STRIDE_ENTRIES === 0 || isLarge) yield;
+    }
+  }
+  return census.usedShapes();
 }
 
 function addCollections(

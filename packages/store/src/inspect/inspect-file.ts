@@ -39,7 +39,11 @@ export function inspectFile(
   source: string | Uint8Array | ArrayBuffer,
   options: InspectOptions = {},
 ): FileView {
-  requireKnownOptions(options, ['revision', 'password', 'key'], 'the options of inspectFile()');
+  options = requireKnownOptions(
+    options,
+    ['revision', 'password', 'key'],
+    'the options of inspectFile()',
+  );
   const manager = openManager(source, secretOf(options));
   try {
     const { nodes } = manager;

@@ -26,7 +26,8 @@ const DEQUE: KindRules = { kind: 'deque', optionNames: ['value', 'compress', 'ca
 /** What a collection's header has room for. */
 const MAX_CAPACITY = 2 ** 48 - 1;
 
-export function openDeque<V>(scope: Scope, name: string, options?: DequeOptions<V>): Deque<V> {
+export function openDeque<V>(scope: Scope, name: string, options: DequeOptions<V> = {}): Deque<V> {
+  const { capacity } = requireKnownOptions(options, DEQUE.optionNames, 'the options of a deque');
   const declaration = declare<number, V>(
     scope,
     DEQUE,
@@ -34,7 +35,7 @@ export function openDeque<V>(scope: Scope, name: string, options?: DequeOptions<
     options,
     (stored?: CollectionSpec) => ({
       hashSeed: 0,
-      capacity: storedCapacity(options?.capacity) ?? stored?.capacity ?? 0,
+      capacity: storedCapacity(capacity) ?? stored?.capacity ?? 0,
     }),
   );
   return new DequeHandle(scope, new DequeBinding(scope, declaration));

@@ -28,7 +28,7 @@ export function declareHashed<K, V>(
   name: string,
   options: HashMapOptions<K, V> = {},
 ): Declaration<K, V> {
-  requireKnownOptions(options, rules.optionNames, `the options of a ${rules.kind}`);
+  options = requireKnownOptions(options, rules.optionNames, `the options of a ${rules.kind}`);
   requireHashOptions(options, `a ${rules.kind}`);
   const { hashSeed, bucketEntries } = options;
   return declare(scope, rules, name, options, (stored: CollectionSpec | undefined) => ({

@@ -36,7 +36,7 @@ class HashMapHandle<K, V> extends Handle<K, V> implements HashMap<K, V> {
   locate(key: K): LocatedValue<V> | undefined {
     const { binding } = this;
     return this.scope.read(binding, (collection: StoredCollection): LocatedValue<V> | undefined => {
-      const bucket = binding.find(collection, binding.encodeKey(collection, key));
+      const bucket = binding.lookUp(collection, key);
       if (bucket === undefined) return undefined;
       const index = collection.tree.foundIndex;
       const external = bucket.isExternal(index);

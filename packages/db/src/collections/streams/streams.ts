@@ -1,4 +1,4 @@
-import { ByteWriter, invalid, renderValue } from '@treering/core';
+import { absentIfTooLarge, ByteWriter, invalid, renderValue } from '@treering/core';
 import type { StoredCollection, StoreTransaction } from '@treering/store';
 import type { TaskOptions } from '../../api/collection';
 import { Connection } from '../../scopes/connection';
@@ -18,7 +18,13 @@ export function readValueStream<K, V>(
   key: K,
 ): ReadableStream<Uint8Array> | undefined {
   requireBytes(binding, 'getStream()');
-  const reader = ValueReader.open(scope, binding, copyOfKey(binding, key));
+  let ownKey: K;
+  try {
+    ownKey = copyOfKey(binding, key);
+  } catch (error) {
+    return absentIfTooLarge(error);
+  }
+  const reader = ValueReader.open(scope, binding, ownKey);
   if (reader === undefined) return undefined;
   const task = new Task('getStream()');
   return new ReadableStream<Uint8Array>(

@@ -1,4 +1,5 @@
 import {
+  absentIfTooLarge,
   type Bound,
   type ByteSpan,
   ByteWriter,
@@ -47,7 +48,18 @@ export class TableBinding<K, V> extends Binding<K, V> {
   /** Valid until the next one is encoded. */
   encodePair(key: K, value: V): ByteSpan {
     const out = this.cache.suspensions > 0 ? new ByteWriter() : this.#pairBuffer.reset();
-    return this.#appendPair(key, value, out);
+    const encodedKey = this.appendKey(key, this.keyBuffer());
+    return this.#appendValueOf(encodedKey, value, appendKeyPart(encodedKey, AT_VALUE, out));
+  }
+
+  hasPair(collection: StoredCollection, key: K, value: V): boolean {
+    let pair: ByteSpan;
+    try {
+      pair = this.encodePair(key, value);
+    } catch (error) {
+      return absentIfTooLarge(error) ?? false;
+    }
+    return this.find(collection, pair) !== undefined;
   }
 
   override encodeEntry(_collection: StoredCollection, key: K, value: V): [ByteSpan, ByteSpan] {
@@ -69,9 +81,14 @@ export class TableBinding<K, V> extends Binding<K, V> {
   }
 
   /** The default codec for values is that of keys, so its refusals alone would blame the key. */
-  override appendValue(value: V, out: ByteWriter, holder: ShapeHolder | undefined): ByteWriter {
+  override appendValue(
+    value: V,
+    out: ByteWriter,
+    holder: ShapeHolder | undefined,
+    maxBytes?: number,
+  ): ByteWriter {
     try {
-      return super.appendValue(value, out, holder);
+      return super.appendValue(value, out, holder, maxBytes);
     } catch (error) {
       const isAboutKeys = value !== undefined && this.spec.valueCodec === codecs.key.id;
       if (!isAboutKeys || !hasCode(error, 'INVALID')) throw error;
@@ -97,7 +114,7 @@ export class TableBinding<K, V> extends Binding<K, V> {
 
   /** The pairs whose keys are in a range. */
   rangeOfKeys(range: Range<K> | undefined): KeyRange {
-    const keys = encodeRange(range, this.keyCoder, this.appendKey.bind(this));
+    const keys = encodeRange(range, this.keyCoder, this.appendBound.bind(this));
     return {
       ...keys,
       lower: keys.lower.map(({ key, inclusive }: Bound): Bound =>
@@ -112,8 +129,8 @@ export class TableBinding<K, V> extends Binding<K, V> {
   /** As `rangeOfKeys`, but it may start at a pair. */
   rangeOfPairs(range: TableRange<K, V> | undefined): KeyRange {
     if (range === undefined) return WHOLE_RANGE;
-    requireKnownOptions(range, [...RANGE_NAMES, 'from', 'after'], 'the parts of a range');
-    const { from, after, ...rest } = range;
+    const names = [...RANGE_NAMES, 'from', 'after'];
+    const { from, after, ...rest } = requireKnownOptions(range, names, 'the parts of a range');
     const keys = this.rangeOfKeys(rest);
     const starts = [...this.#startAt(from, true), ...this.#startAt(after, false)];
     return keys.reverse
@@ -123,7 +140,12 @@ export class TableBinding<K, V> extends Binding<K, V> {
 
   /** The pairs of one key whose values are in a range. */
   rangeOfValues(key: K, range: Range<V> | undefined): KeyRange {
-    const encodedKey = this.appendKey(key, new ByteWriter());
+    const encodedKey = new ByteWriter();
+    try {
+      this.appendKey(key, encodedKey);
+    } catch (error) {
+      return absentIfTooLarge(error) ?? { ...WHOLE_RANGE, limit: 0 };
+    }
     const values = encodeRange(range, this.valueCoder, (value: V, out: ByteWriter): ByteWriter =>
       this.appendValue(value, out, undefined),
     );
@@ -147,18 +169,19 @@ export class TableBinding<K, V> extends Binding<K, V> {
       const name = inclusive ? 'from' : 'after';
       throw invalid(`${name} must be a pair, [key, value], not ${renderValue(pair)}`);
     }
-    return [{ key: this.#appendPair(pair[0], pair[1], new ByteWriter()), inclusive }];
-  }
-
-  #appendPair(key: K, value: V, out: ByteWriter): ByteWriter {
-    const encodedKey = this.appendKey(key, this.keyBuffer());
-    return this.#appendValueOf(encodedKey, value, appendKeyPart(encodedKey, AT_VALUE, out));
+    const key = appendKeyPart(
+      this.appendBound(pair[0], new ByteWriter()),
+      AT_VALUE,
+      new ByteWriter(),
+    );
+    return [{ key: this.appendValue(pair[1], key, undefined), inclusive }];
   }
 
   /** The value refers to no shapes, so that its bytes, and with them its place, never vary. */
   #appendValueOf(encodedKey: ByteSpan, value: V, out: ByteWriter): ByteWriter {
     const start = out.length;
-    const sizeBytes = encodedKey.length + this.appendValue(value, out, undefined).length - start;
+    const sizeBytes =
+      encodedKey.length + this.appendValue(value, out, undefined, MAX_KEY_BYTES).length - start;
     if (sizeBytes <= MAX_KEY_BYTES) return out;
     throw tooLarge(`a key with its value in ${renderValue(this.name)}`, sizeBytes, MAX_KEY_BYTES);
   }

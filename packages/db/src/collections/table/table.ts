@@ -86,10 +86,8 @@ class TableHandle<K, V>
   has(key: K, ...value: Optional<V>): boolean {
     if (value.length === 0) return this.countOf(key) > 0;
     const { binding } = this;
-    return this.scope.read(
-      binding,
-      (collection: StoredCollection): boolean =>
-        binding.find(collection, binding.encodePair(key, value[0] as V)) !== undefined,
+    return this.scope.read(binding, (collection: StoredCollection): boolean =>
+      binding.hasPair(collection, key, value[0] as V),
     );
   }
 
