@@ -182,3 +182,13 @@ test.each([
 ])('bad input is %s (%#)', (code, call) => {
   expect(call).toThrow(failsWith(code));
 });
+
+test('a key that is too large is absent, and has its place in the order', () => {
+  const tree = new BTree().set('a', 1).set('l', 2);
+  for (const key of ['k'.repeat(16_384), 'k'.repeat(3_000_000)]) {
+    expect([tree.get(key), tree.has(key), tree.rank(key)]).toEqual([undefined, false, 1]);
+    expect([tree.floor(key), tree.count({ gt: key })]).toEqual([['a', 1], 1]);
+    tree.edit((batch) => expect([batch.get(key), batch.has(key)]).toEqual([undefined, false]));
+    expect(() => tree.set(key, 1)).toThrow(expect.objectContaining({ code: 'TOO_LARGE' }));
+  }
+});

@@ -58,7 +58,13 @@ export function declare<K, V>(
     if (stored && stored.kind !== rules.kind) throw wrongKind(name, stored.kind, rules.kind);
     const valueDefault = rules.sortsValues ? codecs.key : codecs.value;
     const keyCoder = chooseCoder(name, 'key', option('key'), stored?.keyCodec, codecs.key);
-    const valueCoder = chooseCoder(name, 'value', option('value'), stored?.valueCodec, valueDefault);
+    const valueCoder = chooseCoder(
+      name,
+      'value',
+      option('value'),
+      stored?.valueCodec,
+      valueDefault,
+    );
     const spec: CollectionSpec = {
       kind: rules.kind,
       keyCodec: rules.optionNames.includes('key') ? keyCoder.codec.id : '',

@@ -1,4 +1,3 @@
-import { BTree } from '@treering/core/public';
 import { codecs, open } from '../public';
 
 const tooLarge = expect.objectContaining({ code: 'TOO_LARGE' });
@@ -23,7 +22,6 @@ test.each([true, false])(
       capacity: 1,
       compress: 'no',
       after: 1,
-      nodeBytes: 1,
       toJSON: () => 0,
       compare: () => 0,
     };
@@ -48,7 +46,6 @@ test.each([true, false])(
         [...deque],
         table.count({}),
         db.hashMap('h', { key: codecs.string }).set('a', 1).get('a'),
-        [...new BTree().set(2, 0).set(1, 0).keys({})],
       ];
       db.close();
       return results;
@@ -61,13 +58,12 @@ test.each([true, false])(
       [1, 2],
       1,
       1,
-      [1, 2],
     ]);
   },
 );
 
 test("options may be inherited from the caller's own defaults, and are checked there", () => {
-  const tree = new BTree().set(1, 0).set(2, 0);
+  const tree = open().tree('t').set(1, 0).set(2, 0);
   expect([...tree.keys(Object.create({ limit: 1 }))]).toEqual([1]);
   expect(() => tree.keys(Object.create({ limt: 1 }))).toThrow('limt');
 });
@@ -111,7 +107,7 @@ describe.each([
   afterEach(() => db.close());
 
   test('is absent from maps and sets, and cannot be written', () => {
-    for (const map of [db.tree('t'), db.hashMap('h'), new BTree()]) {
+    for (const map of [db.tree('t'), db.hashMap('h')]) {
       expect([map.get(key), map.has(key), map.has([key, key])]).toEqual([undefined, false, false]);
       expect(() => map.set(key, 1)).toThrow(tooLarge);
     }
@@ -146,15 +142,13 @@ describe.each([
 
   test('has its place in the order', () => {
     const below = key.slice(0, 16_000);
-    for (const empty of [db.tree('t'), new BTree()]) {
-      const tree = empty.set(below, 1).set('l', 2);
-      expect([tree.floor(key), tree.ceiling(key)]).toEqual([
-        [below, 1],
-        ['l', 2],
-      ]);
-      expect([tree.rank(key), tree.count({ gt: key }), tree.count({ prefix: key })]).toEqual([
-        1, 1, 0,
-      ]);
-    }
+    const tree = db.tree('t').set(below, 1).set('l', 2);
+    expect([tree.floor(key), tree.ceiling(key)]).toEqual([
+      [below, 1],
+      ['l', 2],
+    ]);
+    expect([tree.rank(key), tree.count({ gt: key }), tree.count({ prefix: key })]).toEqual([
+      1, 1, 0,
+    ]);
   });
 });

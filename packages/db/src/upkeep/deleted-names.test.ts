@@ -1,18 +1,26 @@
 import fs from 'node:fs';
 import { tempPath } from '@treering/testkit';
 import { open } from '../public';
+import { salvage } from '../salvage/salvage';
 
 const COPIERS = {
   'a backup': (db, path) => db.backup(path),
   'a backup of one revision': (db, path) => db.backup(path, { revision: db.revision }),
-  salvage: (db, path) => salvageFile(db.path, path),
+  salvage: (_, path, source) =>
+    salvage(source, async (options, fill) => {
+      const copy = open(path, options);
+      const report = await fill(copy);
+      copy.close();
+      return report;
+    }),
 };
 
 describe.each(Object.entries(COPIERS))('%s', (_, copyTo) => {
   test.each([false, true])(
     'holds only the names of its values (compress: %p)',
     async (compress) => {
-      const db = open(tempPath('source.db'), { durability: 'relaxed' });
+      const source = tempPath('source.db');
+    const db = open(source, { durability: 'relaxed' });
       const kept = [
         { small: { inner: 1 } },
         { large: 'x'.repeat(100_000) },
@@ -32,7 +40,7 @@ describe.each(Object.entries(COPIERS))('%s', (_, copyTo) => {
         }
       });
       const path = tempPath('copy.db');
-      await copyTo(db, path);
+      await copyTo(db, path, source);
       db.close();
       expect(fs.readFileSync(path).includes('secret')).toBe(false);
       const copy = open(path);
