@@ -1,5 +1,13 @@
 // What the other workspaces use, lowest folder first. What ships is in public.ts.
-export { corrupt, type ErrorCode, hasCode, invalid, tooLarge, TreeringError } from './errors';
+export {
+  absentIfTooLarge,
+  corrupt,
+  type ErrorCode,
+  hasCode,
+  invalid,
+  tooLarge,
+  TreeringError,
+} from './errors';
 export { MAX_KEY_BYTES, MAX_VALUE_BYTES } from './limits';
 export { ByteReader } from './bytes/byte-reader';
 export { type ByteSpan, ByteWriter, spanOf } from './bytes/byte-writer';
@@ -33,6 +41,7 @@ export {
   readAscii,
   readUtf8,
   renderValue,
+  ShapeCensus,
   type ShapeHolder,
   tryWriteUtf8,
 } from './codecs';

@@ -5,6 +5,7 @@
 import {
   type ByteWriter,
   type Codec,
+  coderFor,
   HASH_BYTES,
   invalid,
   renderValue,
@@ -59,7 +60,7 @@ export function requireHashOptions<K>(
       `bucketEntries must be a whole number from 1 to ${MAX_BUCKET_ENTRIES}, not ${renderValue(count)}`,
     );
   }
-  if (key?.compare !== undefined) {
+  if (key && coderFor(key).codec.compare !== undefined) {
     throw invalid(
       `${what} tells keys apart by their bytes, so it cannot honour the compare of the ` +
         `codec ${renderValue(key.id)}; use a codec without one, or a sorted collection`,

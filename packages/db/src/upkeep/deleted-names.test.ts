@@ -20,7 +20,7 @@ describe.each(Object.entries(COPIERS))('%s', (_, copyTo) => {
     'holds only the names of its values (compress: %p)',
     async (compress) => {
       const source = tempPath('source.db');
-    const db = open(source, { durability: 'relaxed' });
+      const db = open(source, { durability: 'relaxed' });
       const kept = [
         { small: { inner: 1 } },
         { large: 'x'.repeat(100_000) },
