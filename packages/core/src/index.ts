@@ -89,7 +89,13 @@ export { isChildLevel, type KeyOrder, Node, parseNode, peekChild } from './node/
 export { CopiedEntry, entriesOf, Entry } from './node/pack';
 export { B_TREE, type BulkWriter, type TreeAlgorithm, type TreeWriter } from './btree/algorithm';
 export { type Builder, type Rewriter, TreeBuilder } from './btree/bulk';
-export { type Difference, diffTrees, type LeafEntry, samePayload } from './btree/diff';
+export {
+  type Difference,
+  diffTrees,
+  type LeafEntry,
+  samePayload,
+  type SameValue,
+} from './btree/diff';
 export { ASCENDING_STREAK, Editor } from './btree/editor';
 export {
   FEWEST_RUN_PAGES,
@@ -126,3 +132,6 @@ export {
   runIndex,
   runStart,
 } from './htree/directory';
+export { Format, TREE_OPTION_NAMES } from './persistent/format';
+export { mapEntries, viewOf } from './persistent/node-view';
+export { type BTreeChange, Revision, setAll } from './persistent/revision';

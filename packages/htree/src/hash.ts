@@ -17,6 +17,8 @@ const MAX_SEED = 0xffffffff;
 /** A node counts its entries in 16 bits. */
 const MAX_BUCKET_ENTRIES = 0xffff;
 
+export const HASH_OPTION_NAMES: readonly string[] = ['bucketEntries', 'hashSeed'];
+
 /** Leaves room for the hash in an empty `out`. Append the encoded key, then call `sealKey`. */
 export function beginKey(out: ByteWriter): ByteWriter {
   return out.uint32(0);

@@ -1,1 +1,3 @@
 export { murmurHash3 } from './hash';
+export { HTree } from './htree';
+export type { HTreeBatch, HTreeChange, HTreeNode, HTreeOptions } from './htree';

@@ -1,15 +1,12 @@
-import { isPromiseLike, requireFunction, requireIndex } from '../arguments';
-import { positionsOf, RangeWalk, Tree, TreeCursor } from '../btree/tree';
+import { requireIndex, requireKnownOptions } from '../arguments';
+import { B_TREE } from '../btree/algorithm';
+import { positionsOf, TreeCursor } from '../btree/tree';
 import { type Key, renderValue } from '../codecs';
-import { invalid, TreeringError } from '../errors';
-import type { Node } from '../node/node';
+import { invalid } from '../errors';
 import { type Range, requireKey } from '../range';
-import { Batch, type BTreeBatch } from './batch';
-import { type BTreeChange, changesBetween } from './changes';
-import { type BTreeCursor, PositionCursor } from './cursor';
-import { type BTreeOptions, Format } from './format';
-import { MEMORY_SOURCE, valueBytesAt } from './memory-draft';
-import { type BTreeNode, viewOf } from './node-view';
+import { type BTreeOptions, Format, TREE_OPTION_NAMES } from './format';
+import { type BTreeNode, viewOfBTree } from './node-view';
+import { type BTreeBatch, type BTreeChange, Revision, setAll } from './revision';
 
 /**
  * A sorted map that never changes. An edit returns the next revision, which shares all untouched
@@ -17,15 +14,15 @@ import { type BTreeNode, viewOf } from './node-view';
  * encoded on the way in, so no caller can change a revision either.
  */
 export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
-  readonly #format: Format<K, V>;
-  // These two are set once, by the constructor or by the `edit` that makes the tree.
-  #tree: Tree;
-  #revision: number = 0;
+  readonly #revision: Revision<K, V>;
 
   /** An empty tree, at revision 0. */
   constructor(options: BTreeOptions<K, V> = {}) {
-    this.#format = options instanceof Format ? options : new Format(options);
-    this.#tree = new Tree(MEMORY_SOURCE, undefined, this.#format.order);
+    if (options instanceof Revision) this.#revision = options;
+    else {
+      options = requireKnownOptions(options, TREE_OPTION_NAMES, 'the options of a BTree');
+      this.#revision = new Revision(new Format(B_TREE, options));
+    }
   }
 
   /** A tree of these entries, in any order. For a repeated key the last value wins. */
@@ -33,40 +30,30 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
     entries: Iterable<readonly [K, V]>,
     options?: BTreeOptions<K, V>,
   ): BTree<K, V> {
-    if (typeof entries?.[Symbol.iterator] !== 'function') {
-      throw invalid(`from() takes an iterable of entries, not ${renderValue(entries)}`);
-    }
-    return new BTree(options).edit((batch: BTreeBatch<K, V>): void => {
-      for (const entry of entries) {
-        if (!Array.isArray(entry)) {
-          throw invalid(`an entry is a [key, value] pair, not ${renderValue(entry)}`);
-        }
-        batch.set(entry[0], entry[1]);
-      }
-    });
+    return new BTree(options).edit((batch: BTreeBatch<K, V>): void => setAll(batch, entries));
   }
 
   /** One more than that of the tree it was made from. */
   get revision(): number {
-    return this.#revision;
+    return this.#revision.number;
   }
 
   get size(): number {
-    return this.#tree.size;
+    return this.#revision.tree.size;
   }
 
   /** The top node, for looking at the tree's shape. An empty tree has none. */
   get root(): BTreeNode<K> | undefined {
-    return this.#tree.root && viewOf(this.#tree.root, this.#format);
+    const { tree, format } = this.#revision;
+    return tree.root && viewOfBTree(tree.root, format);
   }
 
   get(key: K): V | undefined {
-    const leaf = this.#format.lookUp(this.#tree, key);
-    return leaf && this.#valueAt(leaf, this.#tree.foundIndex);
+    return this.#revision.get(key);
   }
 
   has(key: K): boolean {
-    return this.#format.lookUp(this.#tree, key) !== undefined;
+    return this.#revision.find(key) !== undefined;
   }
 
   set(key: K, value: V): BTree<K, V> {
@@ -83,37 +70,24 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
   }
 
   clear(): BTree<K, V> {
-    return this.deleteRange({});
+    return this.#next(this.#revision.withRoot(undefined));
   }
 
   /** Makes one revision of many edits, copying each node at most once. `work` must not be async. */
   edit(work: (batch: BTreeBatch<K, V>) => unknown): BTree<K, V> {
-    requireFunction(work, 'edit()');
-    const batch = new Batch(this.#format, this.#tree, this.#revision + 1);
-    const tree = Batch.run(batch, (): void => {
-      const result = work(batch);
-      if (!isPromiseLike(result)) return;
-      // Its next use of the batch fails, which the error below has explained already.
-      result.then(undefined, (): void => {});
-      throw invalid('the callback of edit() must not be async');
-    });
-    if (tree.root === this.#tree.root) return this;
-    const next = new BTree<K, V>(this.#format);
-    next.#tree = tree;
-    next.#revision = this.#revision + 1;
-    return next;
+    return this.#next(this.#revision.edit(work));
   }
 
   entries(range?: Range<K>): IterableIterator<[K, V]> {
-    return this.#scan(range, this.#entryAt.bind(this));
+    return this.#revision.entries(range);
   }
 
   keys(range?: Range<K>): IterableIterator<K> {
-    return this.#scan(range, this.#format.keyAt.bind(this.#format));
+    return this.#revision.keys(range);
   }
 
   values(range?: Range<K>): IterableIterator<V> {
-    return this.#scan(range, this.#valueAt.bind(this));
+    return this.#revision.values(range);
   }
 
   [Symbol.iterator](): IterableIterator<[K, V]> {
@@ -121,8 +95,7 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
   }
 
   forEach(callback: (value: V, key: K, tree: this) => void, thisArg?: unknown): void {
-    requireFunction(callback, 'forEach()');
-    for (const [key, value] of this) callback.call(thisArg, value, key, this);
+    this.#revision.forEach(callback, thisArg, this);
   }
 
   cursor(): BTreeCursor<K, V> {
@@ -131,13 +104,14 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
 
   /** In O(log n). */
   count(range?: Range<K>): number {
-    const [from, to] = positionsOf(new TreeCursor(this.#tree), this.#format.encodeRange(range));
+    const { tree, format } = this.#revision;
+    const [from, to] = positionsOf(new TreeCursor(tree), format.encodeRange(range));
     return to - from;
   }
 
   /** How many entries are below `key`, whether or not it is present, in O(log n). */
   rank(key: K): number {
-    return new TreeCursor(this.#tree).rank(this.#format.encodeBound(key));
+    return new TreeCursor(this.#revision.tree).rank(this.#revision.format.encodeBound(key));
   }
 
   /** The entry at a position, in O(log n). A negative one counts from the end. */
@@ -145,8 +119,8 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
     requireIndex(index);
     const position = index < 0 ? this.size + index : index;
     if (position < 0 || position >= this.size) return undefined;
-    const cursor = new TreeCursor(this.#tree).moveTo(position);
-    return this.#entryAt(cursor.leaf, cursor.index);
+    const cursor = new TreeCursor(this.#revision.tree).moveTo(position);
+    return this.#revision.entryAt(cursor.leaf, cursor.index);
   }
 
   first(): [K, V] | undefined {
@@ -180,36 +154,69 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
   /** What turns this tree into `other`, in key order. It skips the nodes that they share. */
   diff(other: BTree<K, V>): IterableIterator<BTreeChange<K, V>> {
     if (!(other instanceof BTree)) throw invalid(`diff() takes a BTree, not ${renderValue(other)}`);
-    if (!this.#format.matches(other.#format)) {
-      throw new TreeringError('MISMATCH', 'diff() needs two trees with the same codecs');
-    }
-    return changesBetween(this.#format, this.#tree, other.#tree);
+    return this.#revision.diff(other.#revision);
   }
 
   [Symbol.for('nodejs.util.inspect.custom')](): string {
-    const shown = [...this.entries({ limit: 10 })].map((entry: [K, V]): string =>
-      entry.map((part: K | V): string => renderValue(part)).join(' => '),
-    );
-    if (this.size > shown.length) shown.push(`... ${this.size - shown.length} more`);
-    return `BTree(${this.size}) at revision ${this.#revision} { ${shown.join(', ')} }`;
+    return this.#revision.describe('BTree');
   }
 
-  /** Not a generator itself, so that a bad range fails here and not at the first step. */
-  #scan<T>(range: Range<K> | undefined, project: Projection<T>): IterableIterator<T> {
-    return walkOver(this.#tree, new RangeWalk(this.#format.encodeRange(range), false), project);
-  }
-
-  #valueAt(leaf: Node, index: number): V {
-    return this.#format.decodeValue(valueBytesAt(leaf, index));
-  }
-
-  #entryAt(leaf: Node, index: number): [K, V] {
-    return [this.#format.keyAt(leaf, index), this.#valueAt(leaf, index)];
+  #next(revision: Revision<K, V>): BTree<K, V> {
+    return revision === this.#revision ? this : new BTree(revision as BTreeOptions<K, V>);
   }
 }
 
-type Projection<T> = (leaf: Node, index: number) => T;
+/** Moves both ways through one revision. It starts before the first entry. */
+export interface BTreeCursor<K, V> {
+  /** Goes to just before `key`: `next` then gives the first entry at or above it. */
+  seek(key: K): this;
+  beforeFirst(): this;
+  afterLast(): this;
+  /** Moves to the following entry and returns it; at the end, moves after the last. */
+  next(): [K, V] | undefined;
+  /** Moves to the preceding entry and returns it; at the start, moves before the first. */
+  prev(): [K, V] | undefined;
+}
 
-function* walkOver<T>(tree: Tree, walk: RangeWalk, project: Projection<T>): IterableIterator<T> {
-  for (let at; (at = walk.next(tree));) yield project(at.leaf, at.index);
+/** As a revision never changes, a number is all the place that it needs. A half is a gap. */
+class PositionCursor<K, V> implements BTreeCursor<K, V> {
+  readonly #tree: BTree<K, V>;
+  #position: number = -0.5;
+
+  constructor(tree: BTree<K, V>) {
+    this.#tree = tree;
+  }
+
+  seek(key: K): this {
+    return this.#goBefore(this.#tree.rank(key));
+  }
+
+  beforeFirst(): this {
+    return this.#goBefore(0);
+  }
+
+  afterLast(): this {
+    return this.#goBefore(this.#tree.size);
+  }
+
+  next(): [K, V] | undefined {
+    const position = Math.floor(this.#position + 1);
+    return position < this.#tree.size ? this.#goOnto(position) : void this.afterLast();
+  }
+
+  prev(): [K, V] | undefined {
+    const position = Math.ceil(this.#position - 1);
+    return position >= 0 ? this.#goOnto(position) : void this.beforeFirst();
+  }
+
+  #goBefore(position: number): this {
+    this.#position = position - 0.5;
+    return this;
+  }
+
+  #goOnto(position: number): [K, V] | undefined {
+    const entry = this.#tree.at(position);
+    this.#position = position;
+    return entry;
+  }
 }

@@ -1,4 +1,4 @@
-import { requireKnownOptions } from '../arguments';
+import type { TreeAlgorithm } from '../btree/algorithm';
 import type { KeyRange, Tree } from '../btree/tree';
 import { ByteWriter } from '../bytes/byte-writer';
 import { type Codec, codecs, type Coder, coderFor, renderValue } from '../codecs';
@@ -13,6 +13,8 @@ const MIN_NODE_BYTES = 64;
 /** Smaller than a page of a file, since every edit copies one node of each level. */
 const DEFAULT_NODE_BYTES = 1024;
 
+export const TREE_OPTION_NAMES: readonly string[] = ['key', 'value', 'nodeBytes'];
+
 export interface BTreeOptions<K, V> {
   /** By default `codecs.key`. A codec with `compare` sets the order. */
   key?: Codec<K>;
@@ -22,15 +24,15 @@ export interface BTreeOptions<K, V> {
   nodeBytes?: number;
 }
 
-/** What all revisions of a tree have in common: its codecs and the size of its nodes. */
+/** What all revisions of a tree have in common: its algorithm, codecs and size of node. */
 export class Format<K, V> {
+  readonly algorithm: TreeAlgorithm;
   readonly nodeBytes: number;
   readonly order: KeyOrder | undefined;
   readonly #keyCoder: Coder<K>;
   readonly #valueCoder: Coder<V>;
 
-  constructor(options: BTreeOptions<K, V>) {
-    options = requireKnownOptions(options, ['key', 'value', 'nodeBytes'], 'the options of a BTree');
+  constructor(algorithm: TreeAlgorithm, options: BTreeOptions<K, V>) {
     const { key = codecs.key, value = codecs.value, nodeBytes = DEFAULT_NODE_BYTES } = options;
     if (!Number.isInteger(nodeBytes) || nodeBytes < MIN_NODE_BYTES || nodeBytes > MAX_NODE_BYTES) {
       throw invalid(
@@ -38,6 +40,7 @@ export class Format<K, V> {
           `not ${renderValue(nodeBytes)}`,
       );
     }
+    this.algorithm = algorithm;
     this.nodeBytes = nodeBytes;
     this.#keyCoder = coderFor(key as Codec<K>);
     this.#valueCoder = coderFor(value as Codec<V>);
@@ -54,9 +57,16 @@ export class Format<K, V> {
     );
   }
 
-  encodeKey(key: K, out: ByteWriter = new ByteWriter()): ByteWriter {
+  /** The key as the tree has it. */
+  encodeKey(key: K): ByteWriter {
+    return this.appendKey(key, new ByteWriter());
+  }
+
+  appendKey(key: K, out: ByteWriter): ByteWriter {
+    const start = out.length;
     this.#keyCoder.write(key, out, undefined, MAX_KEY_BYTES);
-    if (out.length > MAX_KEY_BYTES) throw tooLarge('a key', out.length, MAX_KEY_BYTES);
+    const keyBytes = out.length - start;
+    if (keyBytes > MAX_KEY_BYTES) throw tooLarge('a key', keyBytes, MAX_KEY_BYTES);
     return out;
   }
 
@@ -68,7 +78,7 @@ export class Format<K, V> {
     } catch (error) {
       return absentIfTooLarge(error);
     }
-    return tree.find(encoded);
+    return this.algorithm.find(tree, encoded);
   }
 
   /** A bound is never stored, so it may be longer than a key. */

@@ -21,33 +21,47 @@ export interface BTreeNode<K> {
   readonly children: BTreeNode<K>[];
 }
 
-const views = new WeakMap<Node, BTreeNode<unknown>>();
+const views = new WeakMap<Node, object>();
 let lastId = 0;
 
-export function viewOf<K, V>(node: Node, format: Format<K, V>): BTreeNode<K> {
-  const known = views.get(node);
-  if (known !== undefined) return known as BTreeNode<K>;
-  const view: BTreeNode<K> = Object.freeze({
-    id: ++lastId,
-    revision: node.sequence,
+/** The one view of `node`: what all nodes show, and the properties of `ownPart`, getters unread. */
+export function viewOf<View extends object>(
+  node: Node,
+  ownPart: (node: Node) => Partial<View>,
+): View {
+  let view = views.get(node);
+  if (view === undefined) {
+    const common = {
+      id: ++lastId,
+      revision: node.sequence,
+      size: node.total,
+      sizeBytes: node.sizeBytes,
+      get children(): View[] {
+        return childrenOf(node).map((child: Node): View => viewOf(child, ownPart));
+      },
+    };
+    view = Object.defineProperties(
+      common,
+      Object.getOwnPropertyDescriptors(ownPart(node)) as PropertyDescriptorMap,
+    );
+    views.set(node, Object.freeze(view));
+  }
+  return view as View;
+}
+
+export function viewOfBTree<K, V>(root: Node, format: Format<K, V>): BTreeNode<K> {
+  return viewOf(root, (node: Node): Partial<BTreeNode<K>> => ({
     level: node.level,
-    size: node.total,
-    sizeBytes: node.sizeBytes,
     get keys(): K[] {
       if (node.isLeaf) return mapEntries(node, (index: number): K => format.keyAt(node, index));
       return childrenOf(node)
         .slice(1)
         .map((child: Node): K => format.keyAt(firstLeaf(child), 0));
     },
-    get children(): BTreeNode<K>[] {
-      return childrenOf(node).map((child: Node): BTreeNode<K> => viewOf(child, format));
-    },
-  });
-  views.set(node, view);
-  return view;
+  }));
 }
 
-function mapEntries<T>(node: Node, project: (index: number) => T): T[] {
+export function mapEntries<T>(node: Node, project: (index: number) => T): T[] {
   return Array.from({ length: node.count }, (_: unknown, index: number): T => project(index));
 }
 

@@ -19,8 +19,6 @@ import type { Scope } from '../../scopes/scope';
 import { Binding } from '../binding';
 import { type Declaration, declare, type KindRules } from '../declare';
 
-export const HASH_OPTION_NAMES: readonly string[] = ['bucketEntries', 'hashSeed'];
-
 /** `declare` for the kinds that are H-trees. */
 export function declareHashed<K, V>(
   scope: Scope,

@@ -1,4 +1,5 @@
 import type { Node } from '@treering/core';
+import { HASH_OPTION_NAMES } from '@treering/htree';
 import { linkAt, type StoredCollection, type StoreTransaction } from '@treering/store';
 import type { Entry, Scan, TaskOptions } from '../../api/collection';
 import type { HashMap, HashMapOptions, LocatedValue } from '../../api/hashed';
@@ -6,7 +7,7 @@ import { loadEntries } from '../../load/load';
 import type { Scope } from '../../scopes/scope';
 import type { KindRules } from '../declare';
 import { Handle } from '../handle';
-import { declareHashed, HASH_OPTION_NAMES, HashBinding, refuseRange } from './hash-binding';
+import { declareHashed, HashBinding, refuseRange } from './hash-binding';
 import * as calls from '../map-calls';
 import { type ByteSource, readValueStream, writeValueStream } from '../streams/streams';
 

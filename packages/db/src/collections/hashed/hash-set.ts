@@ -1,4 +1,5 @@
 import type { ByteSpan, Node } from '@treering/core';
+import { HASH_OPTION_NAMES } from '@treering/htree';
 import type { StoredCollection, StoreTransaction } from '@treering/store';
 import type { Entry, Scan, TaskOptions } from '../../api/collection';
 import type { HashSet, HashSetOptions } from '../../api/hashed';
@@ -6,7 +7,7 @@ import { loadEntries } from '../../load/load';
 import type { Scope } from '../../scopes/scope';
 import type { KindRules } from '../declare';
 import { Handle } from '../handle';
-import { declareHashed, HASH_OPTION_NAMES, HashBinding, refuseRange } from './hash-binding';
+import { declareHashed, HashBinding, refuseRange } from './hash-binding';
 import { addKey, asEntries, NO_VALUE } from '../keys-only';
 import * as calls from '../map-calls';
 
