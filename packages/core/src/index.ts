@@ -8,11 +8,11 @@ export {
   tooLarge,
   TreeringError,
 } from './errors';
-export { MAX_KEY_BYTES, MAX_VALUE_BYTES } from './limits';
-export { ByteReader } from './bytes/byte-reader';
-export { type ByteSpan, ByteWriter, spanOf } from './bytes/byte-writer';
 export {
   afterPrefix,
+  ByteReader,
+  type ByteSpan,
+  ByteWriter,
   compareBytes,
   copyBytes,
   copyOf,
@@ -22,6 +22,7 @@ export {
   readUint16,
   readUint32,
   readUint48,
+  spanOf,
   writeUint16,
   writeUint32,
   writeUint48,
@@ -53,7 +54,8 @@ export {
   requireFunction,
   requireIndex,
   requireKnownOptions,
-} from './arguments';
+} from './codecs/arguments';
+export { MAX_KEY_BYTES, MAX_VALUE_BYTES } from './codecs/codec';
 export {
   addToChildCount,
   type BulkDraft,
@@ -98,6 +100,13 @@ export {
 } from './btree/diff';
 export { ASCENDING_STREAK, Editor } from './btree/editor';
 export {
+  encodeRange,
+  type Range,
+  RANGE_NAMES,
+  requireDefinedBounds,
+  requireKey,
+} from './btree/range';
+export {
   FEWEST_RUN_PAGES,
   isShared,
   isWorthwhile,
@@ -116,7 +125,6 @@ export {
   UNKNOWN_ORDER,
   WHOLE_RANGE,
 } from './btree/tree';
-export { encodeRange, type Range, RANGE_NAMES, requireDefinedBounds, requireKey } from './range';
 export { BucketLimits, BucketPacker } from './htree/buckets';
 export {
   buildDirectory,

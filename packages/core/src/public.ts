@@ -1,3 +1,4 @@
+export type { Range } from './btree/range';
 export { codecs, compareKeys } from './codecs';
 export type { Codec, Key } from './codecs';
 export { TreeringError } from './errors';
@@ -7,4 +8,3 @@ export type { BTreeCursor } from './persistent/btree';
 export type { BTreeOptions } from './persistent/format';
 export type { BTreeNode } from './persistent/node-view';
 export type { BTreeBatch, BTreeChange } from './persistent/revision';
-export type { Range } from './range';

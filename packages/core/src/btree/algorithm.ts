@@ -1,4 +1,4 @@
-import type { ByteSpan } from '../bytes/byte-writer';
+import type { ByteSpan } from '../bytes/bytes';
 import type { BulkDraft, Draft, Payload } from '../node/draft';
 import type { Node } from '../node/node';
 import { type Rewriter, TreeRewriter } from './bulk';

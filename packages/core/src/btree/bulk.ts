@@ -1,7 +1,6 @@
 // Writing a B-tree in key order: a new one from the leaves up, or the next version of an old one.
 
-import { type ByteSpan, spanOf } from '../bytes/byte-writer';
-import { NO_BYTES } from '../bytes/bytes';
+import { type ByteSpan, NO_BYTES, spanOf } from '../bytes/bytes';
 import type { BulkDraft, Payload } from '../node/draft';
 import { entryBytes, PREFIX_AT } from '../node/layout';
 import { type Node, peekChild } from '../node/node';

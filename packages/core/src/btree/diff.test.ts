@@ -1,6 +1,5 @@
 import fc from 'fast-check';
-import { spanOf } from '../bytes/byte-writer';
-import { compareBytes, readUint16 } from '../bytes/bytes';
+import { compareBytes, readUint16, spanOf } from '../bytes/bytes';
 import { ADDRESS_BYTES } from '../node/layout';
 import { Node } from '../node/node';
 import { diffTrees } from './diff';

@@ -1,6 +1,5 @@
 import fc from 'fast-check';
-import { spanOf } from '../bytes/byte-writer';
-import { compareBytes } from '../bytes/bytes';
+import { compareBytes, spanOf } from '../bytes/bytes';
 import { entryBytes, MAX_TREE_KEY_BYTES } from '../node/layout';
 import { TreeCursor } from './tree';
 import { audit, nodesOf, Workbench } from './trees.fixture';

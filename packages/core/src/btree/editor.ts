@@ -1,5 +1,4 @@
-import { type ByteSpan, spanOf } from '../bytes/byte-writer';
-import { NO_BYTES } from '../bytes/bytes';
+import { type ByteSpan, NO_BYTES, spanOf } from '../bytes/bytes';
 import {
   addToChildCount,
   type Draft,

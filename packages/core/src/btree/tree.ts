@@ -1,7 +1,6 @@
 // The reading half of the B-tree: finding a key, going to a position, and walking a range.
 
-import { type ByteSpan, ByteWriter } from '../bytes/byte-writer';
-import { NO_BYTES } from '../bytes/bytes';
+import { type ByteSpan, ByteWriter, NO_BYTES } from '../bytes/bytes';
 import { TreeringError } from '../errors';
 import type { Address } from '../node/layout';
 import { isChildLevel, type KeyOrder, Node } from '../node/node';

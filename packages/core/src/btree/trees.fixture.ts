@@ -1,5 +1,4 @@
-import { spanOf } from '../bytes/byte-writer';
-import { compareBytes } from '../bytes/bytes';
+import { compareBytes, spanOf } from '../bytes/bytes';
 import { headOf, MAX_NODE_BYTES, readHead } from '../node/layout';
 import type { KeyOrder, Node } from '../node/node';
 import { MEMORY_SOURCE, MemoryDraft } from '../persistent/memory-draft';

@@ -1,4 +1,4 @@
-import { ByteWriter } from '../bytes/byte-writer';
+import { ByteWriter } from '../bytes/bytes';
 import { invalid } from '../errors';
 import type { Codec, Coder } from './codec';
 import { isBytes } from './kinds';

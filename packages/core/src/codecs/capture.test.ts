@@ -1,5 +1,5 @@
 import { runInNewContext } from 'node:vm';
-import { ByteWriter } from '../bytes/byte-writer';
+import { ByteWriter } from '../bytes/bytes';
 import { codeOf, readBack, written } from './codecs.fixture';
 import { jsonCoder } from './json';
 import { keyCoder } from './key';

@@ -1,4 +1,4 @@
-import type { ByteWriter } from '../bytes/byte-writer';
+import type { ByteWriter } from '../bytes/bytes';
 
 /** Turns keys or values into bytes and back. Any context it needs lives inside it. */
 export interface Codec<T> {
@@ -40,3 +40,7 @@ export interface Coder<T> {
   /** Whether the encoding is plain UTF-8, so that a scan may decode many entries in one call. */
   readonly isUtf8: boolean;
 }
+
+/** Of a key, or of a table's key and value together, once encoded. */
+export const MAX_KEY_BYTES = 16 * 1024;
+export const MAX_VALUE_BYTES = 2 ** 30;

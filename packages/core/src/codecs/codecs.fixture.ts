@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { ByteWriter } from '../bytes/byte-writer';
+import { ByteWriter } from '../bytes/bytes';
 import { hasCode } from '../errors';
 import type { Coder, ShapeHolder } from './codec';
 

@@ -1,9 +1,8 @@
-import type { ByteWriter } from '../bytes/byte-writer';
+import type { ByteWriter } from '../bytes/bytes';
 import { corrupt, invalid, requireRoom, TreeringError } from '../errors';
-import { MAX_VALUE_BYTES } from '../limits';
 import { defineBuiltIn, undefinedValue } from './built-in';
 import { Capture, Part, refusedIn } from './capture';
-import type { Coder, ShapeHolder } from './codec';
+import { type Coder, MAX_VALUE_BYTES, type ShapeHolder } from './codec';
 import { describe } from './render';
 import { readUtf8, writeUtf8 } from './utf8';
 

@@ -1,6 +1,6 @@
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
-import { ByteWriter } from '../bytes/byte-writer';
+import { ByteWriter } from '../bytes/bytes';
 import { compareKeys, keyCoder } from './key';
 import { codeOf, mutations, readBack, texts, written } from './codecs.fixture';
 

@@ -1,11 +1,9 @@
 // The default key codec, whose bytes sort as the keys do; docs/internals/encodings.md has the layout.
 
-import { ByteWriter } from '../bytes/byte-writer';
-import { copyOf, NO_BYTES } from '../bytes/bytes';
+import { ByteWriter, copyOf, NO_BYTES } from '../bytes/bytes';
 import { corrupt, invalid, requireRoom, tooLarge, TreeringError } from '../errors';
-import { MAX_KEY_BYTES } from '../limits';
 import { defineBuiltIn } from './built-in';
-import type { Coder, ShapeHolder } from './codec';
+import { type Coder, MAX_KEY_BYTES, type ShapeHolder } from './codec';
 import { isBytes, isDate } from './kinds';
 import { FLOAT_BYTES, readFloat, writeFloat, writeHex } from './numbers';
 import { describe, refusedAt } from './render';

@@ -1,4 +1,4 @@
-import type { ByteWriter } from '../bytes/byte-writer';
+import type { ByteWriter } from '../bytes/bytes';
 
 export const FLOAT_BYTES = 8;
 

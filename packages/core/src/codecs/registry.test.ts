@@ -1,4 +1,4 @@
-import { ByteWriter } from '../bytes/byte-writer';
+import { ByteWriter } from '../bytes/bytes';
 import { builtInCodec, coderFor, codecs } from './registry';
 import { codeOf, readBack, written } from './codecs.fixture';
 

@@ -1,5 +1,4 @@
-import type { ByteWriter } from '../bytes/byte-writer';
-import { copyOf } from '../bytes/bytes';
+import { type ByteWriter, copyOf } from '../bytes/bytes';
 import { invalid, requireRoom } from '../errors';
 import { builtInBehind, undefinedValue } from './built-in';
 import type { Codec, Coder, ShapeHolder } from './codec';

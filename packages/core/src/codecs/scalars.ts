@@ -1,5 +1,4 @@
-import type { ByteWriter } from '../bytes/byte-writer';
-import { copyOf, readUint32 } from '../bytes/bytes';
+import { type ByteWriter, copyOf, readUint32 } from '../bytes/bytes';
 import { corrupt, requireRoom } from '../errors';
 import { defineBuiltIn, wrongType } from './built-in';
 import type { Coder, ShapeHolder } from './codec';

@@ -1,6 +1,4 @@
-import { ByteReader } from '../bytes/byte-reader';
-import { ByteWriter } from '../bytes/byte-writer';
-import { copyOf, equalBytes, NO_BYTES } from '../bytes/bytes';
+import { ByteReader, ByteWriter, copyOf, equalBytes, NO_BYTES } from '../bytes/bytes';
 import { corrupt, hasCode } from '../errors';
 import { encodeUtf8, readUtf8 } from './utf8';
 import { readValue, type ShapeNames } from './value-reader';

@@ -1,4 +1,4 @@
-import { ByteWriter } from '../bytes/byte-writer';
+import { ByteWriter } from '../bytes/bytes';
 import { corrupt, invalid, requireRoom } from '../errors';
 import { renderValue } from './render';
 

@@ -1,8 +1,7 @@
 // The default value codec. Values are compared by their bytes, so each choice between two ways to
 // write the same thing is part of the format.
 
-import type { ByteWriter } from '../bytes/byte-writer';
-import { copyOf } from '../bytes/bytes';
+import { type ByteWriter, copyOf } from '../bytes/bytes';
 import { requireRoom } from '../errors';
 import { defineBuiltIn, undefinedValue } from './built-in';
 import { Capture, Part } from './capture';

@@ -1,7 +1,7 @@
 // A draft, and the edits to a node that it owns. Those that may not fit say so, and change nothing.
 
-import type { ByteSpan } from '../bytes/byte-writer';
 import {
+  type ByteSpan,
   copyBytes,
   copyMemory,
   readUint16,

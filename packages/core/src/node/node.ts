@@ -1,5 +1,6 @@
-import type { ByteSpan, ByteWriter } from '../bytes/byte-writer';
 import {
+  type ByteSpan,
+  type ByteWriter,
   copyBytes,
   copyOf,
   NO_BYTES,

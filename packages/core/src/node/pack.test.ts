@@ -1,6 +1,5 @@
 import fc from 'fast-check';
-import { spanOf } from '../bytes/byte-writer';
-import { compareBytes } from '../bytes/bytes';
+import { compareBytes, spanOf } from '../bytes/bytes';
 import { MemoryDraft } from '../persistent/memory-draft';
 import { entriesOf, Entry, Packer, trySplitLeaf } from './pack';
 

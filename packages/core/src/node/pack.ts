@@ -1,7 +1,15 @@
 // Making new nodes of entries, which come from callers or from the nodes that they replace.
 
-import { type ByteSpan, ByteWriter, spanOf } from '../bytes/byte-writer';
-import { compareBytes, copyBytes, copyMemory, NO_BYTES, writeUint48 } from '../bytes/bytes';
+import {
+  type ByteSpan,
+  ByteWriter,
+  compareBytes,
+  copyBytes,
+  copyMemory,
+  NO_BYTES,
+  spanOf,
+  writeUint48,
+} from '../bytes/bytes';
 import { corrupt } from '../errors';
 import { type Draft, type Payload, tryInsert, writeNodeHeader } from './draft';
 import {

@@ -1,9 +1,9 @@
-import { requireIndex, requireKnownOptions } from '../arguments';
 import { B_TREE } from '../btree/algorithm';
+import { type Range, requireKey } from '../btree/range';
 import { positionsOf, TreeCursor } from '../btree/tree';
 import { type Key, renderValue } from '../codecs';
+import { requireIndex, requireKnownOptions } from '../codecs/arguments';
 import { invalid } from '../errors';
-import { type Range, requireKey } from '../range';
 import { type BTreeOptions, Format, TREE_OPTION_NAMES } from './format';
 import { type BTreeNode, viewOfBTree } from './node-view';
 import { type BTreeBatch, type BTreeChange, Revision, setAll } from './revision';

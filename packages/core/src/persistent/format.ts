@@ -1,13 +1,13 @@
 import type { TreeAlgorithm } from '../btree/algorithm';
+import { encodeRange, type Range } from '../btree/range';
 import type { KeyRange, Tree } from '../btree/tree';
-import { ByteWriter } from '../bytes/byte-writer';
+import { ByteWriter } from '../bytes/bytes';
 import { type Codec, codecs, type Coder, coderFor, renderValue } from '../codecs';
 import { undefinedValue } from '../codecs/built-in';
+import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../codecs/codec';
 import { absentIfTooLarge, invalid, tooLarge } from '../errors';
-import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../limits';
 import { MAX_NODE_BYTES } from '../node/layout';
 import type { KeyOrder, Node } from '../node/node';
-import { encodeRange, type Range } from '../range';
 
 const MIN_NODE_BYTES = 64;
 /** Smaller than a page of a file, since every edit copies one node of each level. */

@@ -1,6 +1,5 @@
 import type { NodeSource } from '../btree/tree';
-import { type ByteSpan, ByteWriter } from '../bytes/byte-writer';
-import { copyOf, readUint48 } from '../bytes/bytes';
+import { type ByteSpan, ByteWriter, copyOf, readUint48 } from '../bytes/bytes';
 import type { Draft, Payload } from '../node/draft';
 import { ADDRESS_BYTES } from '../node/layout';
 import { Node } from '../node/node';

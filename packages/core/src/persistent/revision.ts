@@ -1,15 +1,15 @@
 // What the persistent `BTree` and `HTree` have in common, which is all but the order of their keys.
 
-import { isPromiseLike, requireFunction } from '../arguments';
 import type { TreeWriter } from '../btree/algorithm';
 import { type Difference, diffTrees, type LeafEntry, type SameValue } from '../btree/diff';
 import { Editor } from '../btree/editor';
+import { type Range, requireDefinedBounds } from '../btree/range';
 import { positionsOf, RangeWalk, Tree, TreeCursor } from '../btree/tree';
 import { equalBytes } from '../bytes/bytes';
 import { renderValue } from '../codecs';
+import { isPromiseLike, requireFunction } from '../codecs/arguments';
 import { invalid, TreeringError } from '../errors';
 import type { Node } from '../node/node';
-import { type Range, requireDefinedBounds } from '../range';
 import type { Format } from './format';
 import { MEMORY_SOURCE, MemoryDraft, valueBytesAt } from './memory-draft';
 

@@ -1,9 +1,8 @@
-import { optionalBoolean, optionalCount, requireKnownOptions } from './arguments';
-import { ByteWriter, spanOf } from './bytes/byte-writer';
-import { afterPrefix } from './bytes/bytes';
-import type { Coder } from './codecs';
-import { invalid } from './errors';
-import { type Bound, type KeyRange, WHOLE_RANGE } from './btree/tree';
+import { afterPrefix, ByteWriter, spanOf } from '../bytes/bytes';
+import type { Coder } from '../codecs';
+import { optionalBoolean, optionalCount, requireKnownOptions } from '../codecs/arguments';
+import { invalid } from '../errors';
+import { type Bound, type KeyRange, WHOLE_RANGE } from './tree';
 
 /** A part of a sorted collection. A key must satisfy all the bounds given. */
 export interface Range<K> {

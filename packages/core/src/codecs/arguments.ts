@@ -1,7 +1,8 @@
 // Checks on what callers pass, for those that types do not stop.
 
-import { isGiven, renderValue } from './codecs';
-import { invalid } from './errors';
+import { invalid } from '../errors';
+import { isGiven } from './kinds';
+import { renderValue } from './render';
 
 /**
  * A misspelt option must not pass for an absent one, nor something that a library has added to
