@@ -179,6 +179,21 @@ test('close at any moment settles every call, and keeps just what was acknowledg
   expect(seen).toEqual(new Set(['CLOSED,CLOSED,CLOSED', 'done,done,CLOSED']));
 });
 
+test('callers that write again at once share a commit with one that came meanwhile', async () => {
+  const { disk, db, put } = setUp();
+  disk.holdSyncs = true;
+  const callers = [1, 2, 3].map(async (key) => {
+    await put(key);
+    await put(-key);
+  });
+  await until(() => disk.heldSyncs === 1);
+  callers.push(put(4));
+  disk.holdSyncs = false;
+  disk.releaseSyncs();
+  await Promise.all(callers);
+  expect(db.revision).toBe(3);
+});
+
 test('each callback has the context of its caller, and nothing is tracked afterwards', async () => {
   const { db } = setUp();
   const request = new AsyncLocalStorage();

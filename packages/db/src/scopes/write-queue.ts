@@ -108,8 +108,7 @@ export class WriteQueue {
       };
       onAwait = (): void => void (call.hasStarted || this.#group?.noteAwaitOfLater());
       this.#line.push(call);
-      // The microtask lets the calls made along with this one join its group.
-      if (this.#state === 'idle') this.#advanceAfter(Promise.resolve());
+      if (this.#state === 'idle') this.#advanceAfter(gather());
     });
     return outcome.telling(onAwait);
   }
@@ -208,9 +207,11 @@ export class WriteQueue {
   }
 
   #endTurn(synced: Promise<void> | undefined): void {
-    const note = (): void => void (this.#turnEndMs = platform.now());
-    // Callers that write again as soon as they hear of the commit are in time for the next group.
-    this.#advanceAfter(Promise.resolve(synced).then(note));
+    const end = (): Promise<void> => {
+      this.#turnEndMs = platform.now();
+      return gather();
+    };
+    this.#advanceAfter(synced === undefined ? end() : synced.then(end));
   }
 
   #takeWhile(holds: (call: Call) => boolean): Call[] {
@@ -247,6 +248,13 @@ class Outcome<T> extends Promise<T> {
     this.#onAwait?.();
     return super.then(onResult, onError);
   }
+}
+
+/** Lets calls join the next group: those made together, and those that follow on the last commit. */
+async function gather(): Promise<void> {
+  // An awaited `Outcome` takes two microtasks to reach its caller.
+  await undefined;
+  await undefined;
 }
 
 function settle<T>(work: () => T, resolve: (result: T) => void, reject: Call['reject']): void {
