@@ -1,6 +1,6 @@
 import { EXIT, Interrupted } from './errors';
 import type { Host } from './host';
-import { toJson } from './json/write';
+import { classOf, toJson } from './json/write';
 import { Output } from './terminal/output';
 import { ProgressBar } from './terminal/progress-bar';
 import { printable } from './terminal/text';
@@ -16,6 +16,8 @@ export class Context {
   readonly progress: ProgressBar;
   /** Set before the output is written, so that it holds even if the pipe closes. */
   exitCode: number = EXIT.done;
+  /** Kept, so that a command that opens its file twice asks once. */
+  typedPassword: string | undefined = undefined;
   readonly #interruption: AbortController = new AbortController();
   #releaseTrap: () => void;
 
@@ -42,6 +44,11 @@ export class Context {
   tell(message: string): void {
     this.progress.clear();
     this.host.stderr.write(`${printable(message)}\n`);
+  }
+
+  /** For what the user should know of a command that goes on. */
+  note(message: string | undefined): void {
+    if (message !== undefined) this.tell(`treering: note: ${message}`);
   }
 
   answerNo(message: string): void {
@@ -72,7 +79,7 @@ export class Context {
 /** In a report, an absent field is left out. Its keys hold no `undefined`, and so stay as they are. */
 function withoutUndefined(data: unknown): unknown {
   if (Array.isArray(data)) return data.map(withoutUndefined);
-  if (Object.prototype.toString.call(data) !== '[object Object]') return data;
+  if (classOf(data) !== 'Object') return data;
   const fields = Object.entries(data as object).filter(([, field]) => field !== undefined);
   return Object.fromEntries(fields.map(([name, field]) => [name, withoutUndefined(field)]));
 }

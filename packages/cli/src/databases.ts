@@ -14,6 +14,7 @@ import type { Context } from './context';
 import { hasCode, invalid, ioError } from './errors';
 import { unlessAborted } from './terminal/output';
 import { newSecret, secretFromEnvironment, withSecret } from './terminal/secrets';
+import { hasGzipName } from './transfer/gzip';
 
 /** A command passes over its data once, so a larger cache would only take memory. */
 const CACHE_BYTES = 32 * 1024 * 1024;
@@ -50,10 +51,11 @@ export async function writing<T>(
   path: string,
   { wait }: WriteOptions,
   work: Work<T>,
+  settings: OpenOptions = {},
 ): Promise<T> {
   try {
     const options = { create: false, writers: 'many', lockTimeoutMs: wait * 1000 } as const;
-    return await opened(context, path, options, work);
+    return await opened(context, path, { ...settings, ...options }, work);
   } catch (error) {
     if (!hasCode(error, 'LOCKED')) throw error;
     throw new TreeringError(
@@ -130,6 +132,11 @@ export function requireWritable(target: string, source: string, force: boolean |
   }
 }
 
+export function noteUncompressed(context: Context, copy: string): void {
+  if (hasGzipName(copy))
+    context.note(`${copy} will be a database, not gzip; only export compresses`);
+}
+
 export function statsOf(path: string): Stats | undefined {
   try {
     return statSync(path, { throwIfNoEntry: false });
@@ -150,7 +157,7 @@ async function opened<T>(
   options: OpenOptions,
   work: Work<T>,
 ): Promise<T> {
-  const db = await withSecret(context.host, path, (secret): Database =>
+  const db = await withSecret(context, path, (secret): Database =>
     context.blocking(() => open(path, { ...options, ...secret, cacheBytes: CACHE_BYTES })),
   );
   try {

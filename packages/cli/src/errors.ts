@@ -18,6 +18,10 @@ export function invalid(message: string): TreeringError {
   return new TreeringError('INVALID', message);
 }
 
+export function tooLarge(message: string): TreeringError {
+  return new TreeringError('TOO_LARGE', message);
+}
+
 export function isBadInput(error: unknown): error is TreeringError {
   return (
     error instanceof TreeringError && ['INVALID', 'TOO_LARGE', 'MISMATCH'].includes(error.code)
@@ -26,6 +30,11 @@ export function isBadInput(error: unknown): error is TreeringError {
 
 export function hasCode(error: unknown, code: string): boolean {
   return (error as { code?: unknown } | undefined)?.code === code;
+}
+
+/** The text would be longer than any string can be. */
+export function isStringTooLong(error: unknown): boolean {
+  return hasCode(error, 'ERR_STRING_TOO_LONG') || messageOf(error) === 'Invalid string length';
 }
 
 export function messageOf(error: unknown): string {
@@ -40,7 +49,7 @@ export function ioError(action: string, cause: unknown): TreeringError {
 }
 
 /** Says where bad input was found. Other errors pass unchanged. */
-export function located(place: string, error: unknown): unknown {
+export function atLine(file: string, line: number, error: unknown): unknown {
   if (!isBadInput(error)) return error;
-  return new TreeringError(error.code, `${place}: ${error.message}`, { cause: error });
+  return new TreeringError(error.code, `${file}, line ${line}: ${error.message}`, { cause: error });
 }

@@ -74,6 +74,31 @@ test('a scan beside a live writer sees one revision', async () => {
   expect(out === `"${'0'.padEnd(200)}"\n`.repeat(3000)).toBe(true);
 });
 
+test('the shell runs piped lines in turn, and writes only with --write', async () => {
+  const file = database((db) => db.tree('c').set('k', 'a\u202eb'));
+  const shell = (script, ...flags) => {
+    const { child, ended } = start('shell', file, ...flags);
+    child.stdin.end(script);
+    return ended;
+  };
+  const script = `const c = db.tree('c');
+    await db.writeAsync(async (tx) => {
+      await new Promise((resolve) => setTimeout(resolve, 20));
+      c.in(tx).set('new', { at: new Date(0) });
+    });
+    c.size`;
+  expect(await shell(script)).toMatchObject({
+    code: 3,
+    out: expect.stringMatching(/read-only.*\n$/),
+  });
+  expect(await shell(script, '--write')).toMatchObject({ code: 0, out: '2\n', err: '' });
+  expect(await shell("db.tree('c').get('k')\n.exit\n1")).toMatchObject({
+    code: 0,
+    out: "'a\\u202eb'\n",
+  });
+  expect((await shell('db.write(() => {')).code).toBe(3);
+});
+
 const onPosix = process.platform === 'win32' ? test.skip : test;
 
 onPosix('Ctrl-C during an import leaves nothing behind', async () => {

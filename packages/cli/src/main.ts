@@ -1,5 +1,8 @@
+import { openSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { ReadStream, WriteStream } from 'node:tty';
 import { EXIT } from './errors';
+import type { Terminal } from './host';
 import { run } from './run';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -19,6 +22,20 @@ function trapInterrupt(listener: () => void): () => void {
   return release;
 }
 
+function openTerminal(): Terminal | undefined {
+  const [from, to] =
+    process.platform === 'win32' ? ['\\\\.\\CONIN$', '\\\\.\\CONOUT$'] : ['/dev/tty', '/dev/tty'];
+  try {
+    const [input, output] = [
+      new ReadStream(openSync(from, 'r+')),
+      new WriteStream(openSync(to, 'r+')),
+    ];
+    return { input, output, close: (): void => void [input.destroy(), output.destroy()] };
+  } catch {
+    return undefined;
+  }
+}
+
 process.exitCode = await run(process.argv.slice(2), {
   // Merely touching standard input changes the mode of a pipe that others may share.
   get stdin(): NodeJS.ReadStream {
@@ -28,6 +45,7 @@ process.exitCode = await run(process.argv.slice(2), {
   stderr: process.stderr,
   env: process.env,
   version: manifest.version,
+  openTerminal,
   trapInterrupt,
 });
 

@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { addCheck } from './commands/check';
+import { addDrop, addRename } from './commands/collections';
 import { addBackup, addCompact } from './commands/copying';
 import { addDiff } from './commands/diff';
 import { addExport } from './commands/export';
@@ -7,22 +8,24 @@ import { addHistory, addTag } from './commands/history';
 import { addImport } from './commands/import';
 import { addDump, addInfo, addLs } from './commands/overview';
 import { addCount, addGet, addScan } from './commands/reading';
+import { addKeep, addRestore } from './commands/revisions';
 import { addSalvage } from './commands/salvage';
+import { addShell } from './commands/shell';
 import { addDelete, addSet } from './commands/writing';
 import type { Context } from './context';
 import { printable, printableLines } from './terminal/text';
 
 const GROUPS = {
-  'Look:': [addInfo, addLs, addGet, addScan, addCount, addDump],
-  'Change:': [addSet, addDelete],
-  'History:': [addHistory, addDiff, addTag],
+  'Look:': [addInfo, addLs, addGet, addScan, addCount, addDump, addShell],
+  'Change:': [addSet, addDelete, addDrop, addRename],
+  'History:': [addHistory, addDiff, addTag, addRestore, addKeep],
   'Move data:': [addImport, addExport, addBackup],
   'Upkeep:': [addCheck, addCompact, addSalvage],
 };
 
 const CLOSING_HELP = `
 Examples:
-  treering import app.db users users.jsonl --key id
+  treering import app.db users users.csv --key id
   treering scan app.db users --prefix a --limit 10
   treering help scan
 

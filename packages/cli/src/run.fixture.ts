@@ -35,6 +35,7 @@ export async function treering(
     stderr: sink((chunk) => err.push(chunk)),
     env: {},
     version: '1.2.3',
+    openTerminal: () => undefined,
     trapInterrupt: () => () => {},
     ...host,
   });
@@ -70,10 +71,35 @@ export function inspect<T>(path: string, look: (db: Database) => T, options?: Op
   }
 }
 
-export function fileWith(content: string | Uint8Array): string {
-  const path = tempPath('input.jsonl');
+export function fileWith(content: string | Uint8Array, name = 'input.jsonl'): string {
+  const path = tempPath(name);
   fs.writeFileSync(path, content);
   return path;
+}
+
+export function chunksOf(content: string | Uint8Array, chunkBytes = 1 << 16): Readable {
+  const bytes = Buffer.from(content);
+  const count = Math.ceil(bytes.length / chunkBytes);
+  return Readable.from(
+    Array.from({ length: count }, (_, n) => bytes.subarray(n * chunkBytes, (n + 1) * chunkBytes)),
+  );
+}
+
+export function endless(start: string, filler: string): Readable {
+  function* chunks() {
+    yield Buffer.from(start);
+    for (;;) yield Buffer.alloc(1 << 16, filler);
+  }
+  return Readable.from(chunks());
+}
+
+/** Imports a stream, or the file at a path, into a new database, and reads the tree back. */
+export async function importFrom(source: Readable | string, flags: string) {
+  const [file, isPath] = [tempPath(), typeof source === 'string'];
+  const args = ['import', file, 'c', isPath ? source : '-', ...flags.trim().split(' ')];
+  const outcome = await treering(args, isPath ? {} : { stdin: source });
+  const read = (db: Database) => (flags.includes('deque') ? [...db.deque('c')] : [...db.tree('c')]);
+  return { ...outcome, entries: outcome.code === 0 ? inspect(file, read) : undefined };
 }
 
 export const DESCENDING: Codec<number> = { ...codecs.int32, id: 'down', compare: (a, b) => b - a };

@@ -125,6 +125,11 @@ describe('reading', () => {
     'export',
     'delete c k',
     'compact',
+    'drop c',
+    'rename c d',
+    'restore 0',
+    'keep 5',
+    'shell --write',
   ])('%s creates no database', async (line) => {
     const missing = tempPath();
     expect(await treering(argsOf(line, missing))).toMatchObject({ code: 3, out: '' });

@@ -1,9 +1,19 @@
 import { TreeringError } from '@treering/db';
 import { CommanderError } from 'commander';
 import { Context } from './context';
-import { ClosedPipe, EXIT, Interrupted, isBadInput, messageOf } from './errors';
+import {
+  ClosedPipe,
+  EXIT,
+  Interrupted,
+  isBadInput,
+  isStringTooLong,
+  messageOf,
+  tooLarge,
+} from './errors';
 import type { Host } from './host';
 import { programFor } from './program';
+
+const TOO_LONG = 'a value is too long for one piece of text; export and get --raw can write it';
 
 /** Runs the command with these arguments, and returns its exit code. */
 export async function run(args: readonly string[], host: Host): Promise<number> {
@@ -12,7 +22,8 @@ export async function run(args: readonly string[], host: Host): Promise<number> 
     await programFor(context).parseAsync(args, { from: 'user' });
     return context.exitCode;
   } catch (error) {
-    return explain(context, error, args.includes('--json'));
+    const cause = isStringTooLong(error) ? tooLarge(TOO_LONG) : error;
+    return explain(context, cause, args.includes('--json'));
   } finally {
     context.end();
   }

@@ -4,6 +4,7 @@ import { invalid, isBadInput } from './errors';
 import { fromHex } from './json/binary';
 import { fromJson, losesDigits } from './json/parse';
 import { parseBigInt, parseDate } from './json/revive';
+import { classOf } from './json/write';
 import { quoted } from './terminal/text';
 
 const NUMBER = /^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|Infinity)$/;
@@ -41,6 +42,10 @@ export function typeOfCodec(codecId: string): TextType {
   return TYPE_OF_CODEC.get(codecId) ?? 'hex';
 }
 
+export function readAs(type: TextType, text: string): unknown {
+  return READERS[type](text);
+}
+
 export function readTyped(
   part: 'key' | 'value',
   text: string,
@@ -49,7 +54,7 @@ export function readTyped(
 ): unknown {
   const type = given ?? typeOfCodec(codecId);
   try {
-    return READERS[type](text);
+    return readAs(type, text);
   } catch (error) {
     if (!isBadInput(error)) throw error;
     const mayBeText = given === undefined && type === 'json' && !/^\s*[[{"\d]/.test(text);
@@ -58,15 +63,22 @@ export function readTyped(
   }
 }
 
-/** Other keys that the text could have meant, each with the option that says so. */
-export function* otherReadings(text: string): Generator<[TextType, unknown]> {
+/** What the text could have meant, other than a string. */
+export function* otherReadings(text: string): Generator<unknown> {
   for (const type of TEXT_TYPES) {
     try {
-      if (type !== 'string') yield [type, READERS[type](text)];
+      const reading = readAs(type, text);
+      if (type !== 'string' && typeOfKey(reading) === type) yield reading;
     } catch (error) {
       if (!isBadInput(error)) throw error;
     }
   }
+}
+
+/** The type as which a key of the default codec is typed. */
+export function typeOfKey(key: unknown): TextType {
+  if (typeof key !== 'object') return typeof key as TextType;
+  return ArrayBuffer.isView(key) ? 'hex' : classOf(key) === 'Date' ? 'date' : 'json';
 }
 
 function parseNumber(text: string): number {

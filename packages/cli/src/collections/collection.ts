@@ -7,7 +7,7 @@ import {
   type TaskOptions,
   TreeringError,
 } from '@treering/db';
-import { invalid } from '../errors';
+import { invalid, isBadInput } from '../errors';
 import { quoted } from '../terminal/text';
 import { readTyped, type TextType } from '../typed';
 
@@ -22,6 +22,9 @@ interface AnyHandle extends ReadonlyCollection<unknown, unknown> {
 }
 
 export type Rows = AsyncIterable<Row>;
+
+/** How many entries stand for the types of all, where there is no order to search by. */
+export const SAMPLE_ENTRIES = 64;
 
 /** A search met a custom order, which exists only as code in the program that made it. */
 export class OrderUnknown extends TreeringError {
@@ -71,6 +74,24 @@ export abstract class Collection<Handle extends AnyHandle = AnyHandle> {
   /** Returns how many entries went. Only a table takes a value. */
   abstract remove(row: Row): number;
 
+  /** Returns how many entries went. Without an order, `count` refuses every range but the whole. */
+  removeRange(range: Range<unknown>): number {
+    const count = this.count(range);
+    this.clear();
+    return count;
+  }
+
+  /** A few stored keys, by which to judge the type of `key`. It is among them if it is stored. */
+  keysNear(key: unknown): unknown[] {
+    try {
+      return this.neighbours(key);
+    } catch (error) {
+      // It is no key, or the order is unknown.
+      if (isBadInput(error)) return [];
+      throw error;
+    }
+  }
+
   /** Adds rows in the order given. Kinds that gain by sorting them first do that instead. */
   async load(rows: Rows, _task: TaskOptions): Promise<void> {
     for await (const row of rows) this.put(row);
@@ -95,6 +116,8 @@ export abstract class Collection<Handle extends AnyHandle = AnyHandle> {
   readValue(text: string, type: TextType | undefined): unknown {
     return readTyped('value', text, this.spec.valueCodec, type);
   }
+
+  protected abstract neighbours(key: unknown): unknown[];
 
   /** Throws if the range has any part but these. */
   protected requireOnly(range: Range<unknown>, allowed: readonly string[], reason: string): void {

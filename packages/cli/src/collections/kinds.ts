@@ -11,7 +11,7 @@ import type {
 } from '@treering/db';
 import { invalid } from '../errors';
 import { quoted } from '../terminal/text';
-import { Collection, type Row, type Rows } from './collection';
+import { Collection, type Row, type Rows, SAMPLE_ENTRIES } from './collection';
 
 abstract class Sorted<
   H extends TreeMap<unknown, unknown> | Table<unknown, unknown> | TreeSet<unknown>,
@@ -22,6 +22,16 @@ abstract class Sorted<
 
   count(range: Range<unknown>): number {
     return this.handle.count(range);
+  }
+
+  override removeRange(range: Range<unknown>): number {
+    return this.handle.deleteRange(range);
+  }
+
+  /** Keys sort by type first, so if any is of this one's type, a neighbour is. */
+  protected neighbours(key: unknown): unknown[] {
+    const below = this.keys({ lt: key, reverse: true, limit: 1 });
+    return [...below, ...this.keys({ gte: key, limit: 1 })];
   }
 }
 
@@ -107,6 +117,10 @@ abstract class Hashed<
 
   remove({ key }: Row): number {
     return Number(this.handle.delete(key));
+  }
+
+  protected neighbours(key: unknown): unknown[] {
+    return [...(this.handle.has(key) ? [key] : []), ...this.keys({ limit: SAMPLE_ENTRIES })];
   }
 
   protected *slice<T>(range: Range<unknown>, all: () => Iterable<T>): Generator<T> {
@@ -197,6 +211,10 @@ export class DequeCollection extends Collection<Deque<unknown>> {
     throw invalid(
       `${quoted(this.name)} is a deque; give front, back or an index, not ${quoted(text)}`,
     );
+  }
+
+  protected neighbours(): unknown[] {
+    return [];
   }
 
   #isFront(key: unknown): boolean {

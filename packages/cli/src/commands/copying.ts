@@ -1,7 +1,14 @@
 import type { CompactResult, Database } from '@treering/db';
 import { type Command, Option } from 'commander';
 import type { Context, JsonOption } from '../context';
-import { type AtOption, reading, requireWritable, type WriteOptions, writing } from '../databases';
+import {
+  type AtOption,
+  noteUncompressed,
+  reading,
+  requireWritable,
+  type WriteOptions,
+  writing,
+} from '../databases';
 import { newSecret } from '../terminal/secrets';
 import { counted, formatBytes, quoted } from '../terminal/text';
 import { atOption, define, forceOption, jsonOption, parseCount, waitOption } from './options';
@@ -32,6 +39,7 @@ export function addBackup(program: Command, context: Context): void {
     .addOption(jsonOption())
     .action(async (path: string, copy: string, options: BackupOptions): Promise<void> => {
       requireWritable(copy, path, options.force);
+      noteUncompressed(context, copy);
       const result = await reading(context, path, async (db: Database) => {
         const secret = options.encrypt && (await newSecret(context.host, copy, 'TREERING_NEW_'));
         // The snapshot keeps the latest revision within reach, should a writer go on.

@@ -1,19 +1,29 @@
 import type { Database, RevisionInfo } from '@treering/db';
 import { type Command, Option } from 'commander';
+import { misreadKey } from '../collections/misreading';
 import { findCollection, noSuchCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
 import { type AtOption, reading, type WriteOptions, writing } from '../databases';
 import { hasCode, invalid } from '../errors';
-import { toJson } from '../json/write';
 import { columns, formatTime, quoted } from '../terminal/text';
-import { atOption, define, jsonOption, typeOption, type TypeOptions, waitOption } from './options';
+import {
+  atOption,
+  define,
+  jsonOption,
+  jsonWriter,
+  plainOption,
+  type PlainOption,
+  typeOption,
+  type TypeOptions,
+  waitOption,
+} from './options';
 
 interface TagOptions extends AtOption, WriteOptions, JsonOption {
   readonly delete?: boolean;
   readonly force?: boolean;
 }
 
-type HistoryOptions = AtOption & TypeOptions & JsonOption;
+type HistoryOptions = AtOption & TypeOptions & JsonOption & PlainOption;
 
 export function addHistory(program: Command, context: Context): void {
   define(program, 'history', {
@@ -25,6 +35,7 @@ export function addHistory(program: Command, context: Context): void {
     .argument('[key]')
     .addOption(atOption('stop at this revision'))
     .addOption(typeOption('key'))
+    .addOption(plainOption())
     .addOption(jsonOption('print one JSON object for each revision'))
     .action(
       (path: string, name: string | undefined, key: string | undefined, options: HistoryOptions) =>
@@ -33,6 +44,8 @@ export function addHistory(program: Command, context: Context): void {
           const revisions = db.revisions().filter(({ revision }): boolean => revision <= last);
           if (name === undefined) return context.out.lines(revisionLines(revisions, options));
           if (key === undefined) throw invalid('give a key after the collection, or neither');
+          const latest = findCollection(db.snapshot(options.at), name);
+          context.note(latest && misreadKey(latest, key, options.keyType));
           return context.out.lines(keyLines(db, revisions, [name, key], options));
         }),
     );
@@ -108,8 +121,9 @@ function* keyLines(
   db: Database,
   revisions: readonly RevisionInfo[],
   [name, keyText]: [string, string],
-  { json, keyType }: HistoryOptions,
+  { json, keyType, plain }: HistoryOptions,
 ): Generator<string | string[]> {
+  const write = jsonWriter({ plain });
   let previous: string | undefined;
   let hasExisted = false;
   for (const { revision, time } of revisions) {
@@ -118,7 +132,7 @@ function* keyLines(
       const snapshot = db.snapshot(revision);
       const collection = findCollection(snapshot, name);
       const values = [...(collection?.valuesOf(collection.readKey(keyText, keyType)) ?? [])];
-      if (values.length > 0) value = toJson(collection?.spec.kind === 'table' ? values : values[0]);
+      if (values.length > 0) value = write(collection?.spec.kind === 'table' ? values : values[0]);
       hasExisted ||= collection !== undefined;
       snapshot.close();
     } catch (error) {

@@ -1,5 +1,5 @@
 import type { Database, Progress, TaskOptions, Transaction } from '@treering/db';
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { OrderUnknown } from '../collections/collection';
 import { type CreationOptions, specFor, withCreationOptions } from '../collections/creation';
 import { openCollection } from '../collections/open';
@@ -8,25 +8,37 @@ import { commit, type WriteOptions, writingOrCreating } from '../databases';
 import { invalid } from '../errors';
 import { BIG_INTEGER_RULES } from '../json/parse';
 import { counted, entryCount, quoted } from '../terminal/text';
+import { encodingNamed } from '../transfer/decode';
 import { Input } from '../transfer/input';
 import { ExportReader, type Imported } from '../transfer/read-export';
-import { readRecords, type RecordOptions } from '../transfer/read-records';
+import { readRecords } from '../transfer/read-records';
+import { CSV_OPTIONS, IMPORT_FORMATS, type RecordOptions } from '../transfer/source';
+import { withCsvOptions } from './csv-options';
 import { collect, define, jsonOption, waitOption } from './options';
 
 interface ImportOptions extends RecordOptions, CreationOptions, WriteOptions, JsonOption {
   readonly replace?: boolean;
 }
 
-const RECORD_OPTIONS = ['key', 'value', 'kind', 'keyCodec', 'valueCodec', 'compress'] as const;
+const RECORD_OPTIONS = [
+  'key',
+  'value',
+  'kind',
+  'keyCodec',
+  'valueCodec',
+  'compress',
+  ...CSV_OPTIONS,
+] as const;
 
 export function addImport(program: Command, context: Context): void {
   const command = define(program, 'import', {
-    summary: 'read an export, or JSON Lines of your own',
+    summary: 'read CSV, TSV, JSON or an export',
     details:
       'It is one commit: if it fails, nothing has changed. It creates a missing database. ' +
-      'With a collection, each line of the file becomes one entry of it. For standard input, give -.',
+      'With a collection, each row or record of the file becomes one entry of it. Any file may be gzip. For standard input, give -.',
     examples: [
-      'app.db users users.jsonl --key id',
+      'app.db users users.csv --key id --types age=number',
+      'app.db users users.json.gz --key id',
       'app.db byCity users.jsonl --kind table --key address.city --value id',
       'app.db posts - --key user --key id --big-integers bigint < posts.jsonl',
       'copy.db export.jsonl',
@@ -34,9 +46,22 @@ export function addImport(program: Command, context: Context): void {
   })
     .usage('<db> [collection] <file> [options]')
     .argument('<collection>', 'left out for an export')
-    .argument('[file]', 'JSON Lines in UTF-8 or UTF-16')
+    .argument(
+      '[file]',
+      'CSV or TSV with a header, JSON Lines, a JSON array, or JSON values in a row',
+    )
     .option('--key <field>', 'the field that holds the key; repeat it for an array key', collect)
-    .option('--value <field>', 'store only this field, not the whole line')
+    .option('--value <field>', 'store only this field, not the whole record')
+    .addOption(
+      new Option('--format <format>', 'by default, told from its content and name').choices(
+        IMPORT_FORMATS,
+      ),
+    )
+    .option(
+      '--encoding <name>',
+      'that of a file without a byte-order mark, such as shift_jis',
+      parseEncoding,
+    )
     .addOption(
       new Option('--big-integers <rule>', 'what becomes of an integer beyond 2^53')
         .choices(BIG_INTEGER_RULES)
@@ -45,7 +70,7 @@ export function addImport(program: Command, context: Context): void {
     .option('--replace', 'discard what the imported collections held before')
     .addOption(waitOption())
     .addOption(jsonOption());
-  withCreationOptions(command).action(
+  withCreationOptions(withCsvOptions(command)).action(
     (path: string, second: string, third: string | undefined, options: ImportOptions) =>
       third === undefined
         ? importExport(context, path, second, options)
@@ -64,7 +89,7 @@ async function importExport(
       'these options need a collection and a file: treering import <db> <collection> <file>',
     );
   }
-  const reader = new ExportReader(new Input(context, file));
+  const reader = new ExportReader(new Input(context, file), options.encoding);
   try {
     const settings = await reader.readHeader();
     const work = (db: Database): Promise<Imported> =>
@@ -86,26 +111,33 @@ async function importRecords(
   options: ImportOptions,
 ): Promise<void> {
   const task = { signal: context.signal, onProgress: onlyAfterReading(context) };
-  const result = await writingOrCreating(context, path, options, (db: Database) =>
+  const { notes, ...result } = await writingOrCreating(context, path, options, (db: Database) =>
     commit(context, db, async (tx: Transaction) => {
       const collection = openCollection(tx, name, specFor(tx, name, options));
       if (collection.hasCustomOrder) throw new OrderUnknown(name);
       if (options.replace) collection.clear();
       const sizeBefore = collection.size;
-      const lines = await readRecords(input, collection, options, task);
+      const { count: lines, notes } = await readRecords(input, collection, options, task);
       // What an earlier step of a pipeline leaves when it fails must not empty a collection.
       if (lines === 0) throw invalid(`${input.name} holds no records`);
       const added = collection.size - sizeBefore;
-      return { lines, added, repeated: lines - added, size: collection.size };
+      return { lines, added, repeated: lines - added, size: collection.size, notes };
     }),
   );
+  for (const note of notes) context.note(`${input.name}: ${note}`);
   const { lines, repeated, size } = result;
   await context.report(options, result, () => [
-    `Imported ${counted(lines, 'line')} into ${quoted(name)}, which now has ${entryCount(size)}.`,
+    `Imported ${counted(lines, 'record')} into ${quoted(name)}, which now has ${entryCount(size)}.`,
     ...(repeated > 0
-      ? [`${counted(repeated, 'line')} replaced an entry that was there or came earlier.`]
+      ? [`${counted(repeated, 'record')} replaced an entry that was there or came earlier.`]
       : []),
   ]);
+}
+
+function parseEncoding(label: string): string {
+  const encoding = encodingNamed(label);
+  if (encoding !== undefined) return encoding;
+  throw new InvalidArgumentError('It must be a name such as utf-8, windows-1250 or shift_jis.');
 }
 
 /** While the file is read, its own position makes a better bar than a count without a total. */

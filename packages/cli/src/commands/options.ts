@@ -3,6 +3,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Collection } from '../collections/collection';
 import type { Range } from '@treering/db';
+import { misreadKey } from '../collections/misreading';
+import { TABLE_FORMATS } from '../csv/write-csv';
+import { toPlainJson } from '../json/plain';
+import { type JsonWriter, toJson } from '../json/write';
 import { TEXT_TYPES, type TextType } from '../typed';
 
 const DEFAULT_WAIT_SECONDS = 2;
@@ -17,6 +21,10 @@ export interface Help {
 export interface TypeOptions {
   readonly keyType?: TextType;
   readonly valueType?: TextType;
+}
+
+export interface PlainOption {
+  readonly plain?: boolean;
 }
 
 export interface RangeOptions extends TypeOptions, Range<string> {}
@@ -46,6 +54,24 @@ export function jsonOption(description: string = 'print the result as JSON'): Op
   return new Option('--json', description);
 }
 
+export function plainOption(): Option {
+  return new Option('--plain', 'write ordinary JSON, without tags such as $date');
+}
+
+export function jsonWriter({ plain }: PlainOption): JsonWriter {
+  return plain ? toPlainJson : toJson;
+}
+
+export function withTableOptions(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--format <format>', 'write a table for a spreadsheet')
+        .choices(TABLE_FORMATS)
+        .conflicts('plain'),
+    )
+    .option('--bom', 'start a table with the byte-order mark by which Excel knows UTF-8');
+}
+
 export function atOption(description: string = 'read an earlier revision'): Option {
   return new Option('--at <revision>', `${description}, by number or tag`).argParser(parseRevision);
 }
@@ -72,12 +98,21 @@ export function withBounds(command: Command): Command {
 
 /** The bounds that were given, as keys of the collection. */
 export function boundsOf(collection: Collection, options: RangeOptions): Range<unknown> {
-  const range: Range<unknown> = {};
-  for (const name of Object.keys(BOUNDS) as (keyof typeof BOUNDS)[]) {
-    const text = options[name];
-    if (text !== undefined) range[name] = collection.readKey(text, options.keyType);
-  }
-  return range;
+  return Object.fromEntries(
+    boundTexts(options).map(([name, text]) => [name, collection.readKey(text, options.keyType)]),
+  );
+}
+
+/** A note about the first bound that may not have been meant as a string. */
+export function misreadBound(collection: Collection, options: RangeOptions): string | undefined {
+  const notes = boundTexts(options).map(([, text]) =>
+    misreadKey(collection, text, options.keyType),
+  );
+  return notes.find((note): boolean => note !== undefined);
+}
+
+export function boundTexts(options: RangeOptions): [name: string, text: string][] {
+  return Object.entries(options).filter(([name]): boolean => Object.hasOwn(BOUNDS, name));
 }
 
 /** Digits are a revision's number. A tag made of digits is written "tag:2024". */

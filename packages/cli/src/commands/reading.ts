@@ -1,31 +1,36 @@
 import type { Snapshot } from '@treering/db';
 import { type Command, Option } from 'commander';
-import type { Collection } from '../collections/collection';
-import { requireCollection } from '../collections/open';
+import type { Collection, Row } from '../collections/collection';
+import { misreadKey, missingKey } from '../collections/misreading';
+import { isSet, requireCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
+import { csvLines, type TableOptions } from '../csv/write-csv';
 import { type AtOption, readingAt } from '../databases';
-import { invalid, isBadInput } from '../errors';
+import { invalid } from '../errors';
 import { bytesOf } from '../json/binary';
-import { jsonFields, toJson } from '../json/write';
-import { quoted, shortened } from '../terminal/text';
-import { otherReadings, type TextType } from '../typed';
+import { jsonFields } from '../json/write';
 import {
   atOption,
   boundsOf,
   define,
   jsonOption,
+  jsonWriter,
+  misreadBound,
   parseCount,
+  plainOption,
+  type PlainOption,
   type RangeOptions,
   typeOption,
   type TypeOptions,
   withBounds,
+  withTableOptions,
 } from './options';
 
-interface GetOptions extends AtOption, TypeOptions, JsonOption {
+interface GetOptions extends AtOption, TypeOptions, JsonOption, PlainOption {
   readonly raw?: boolean;
 }
 
-interface ScanOptions extends AtOption, RangeOptions, JsonOption {
+interface ScanOptions extends AtOption, RangeOptions, JsonOption, PlainOption, TableOptions {
   readonly keys?: boolean;
   readonly values?: boolean;
 }
@@ -48,11 +53,13 @@ export function addGet(program: Command, context: Context): void {
     .addOption(typeOption('key'))
     .addOption(atOption())
     .addOption(new Option('--raw', 'write a string or bytes as they are').conflicts('json'))
+    .addOption(plainOption().conflicts('raw'))
     .addOption(jsonOption('print the key and the value as a JSON object'))
     .action((path: string, name: string, text: string, options: GetOptions) =>
       readingAt(context, path, options, async (snapshot: Snapshot): Promise<void> => {
         const collection = requireCollection(snapshot, name);
         const key = collection.readKey(text, options.keyType);
+        const write = jsonWriter(options);
         let isFound = false;
         function* found<T>(show: (value: unknown) => T): Generator<T> {
           for (const value of collection.valuesOf(key)) {
@@ -63,22 +70,24 @@ export function addGet(program: Command, context: Context): void {
         if (options.raw) for (const raw of found(rawForm)) await writeRaw(context, collection, raw);
         else
           await context.out.lines(
-            found(options.json ? (value): string => jsonFields({ key, value }) : toJson),
+            found(options.json ? (value): string => jsonFields({ key, value }, write) : write),
           );
-        if (!isFound) context.answerNo(missingKey(collection, key, text, options.keyType));
+        if (isFound) context.note(misreadKey(collection, text, options.keyType));
+        else context.answerNo(missingKey(collection, key, text, options.keyType));
       }),
     );
 }
 
 export function addScan(program: Command, context: Context): void {
-  withBounds(
+  const command = withBounds(
     define(program, 'scan', {
       summary: 'list entries in their order',
       details: 'Each line has a key and a value as JSON, with a tab between them.',
       examples: [
         'app.db users --prefix a --limit 10',
         'app.db orders --gte 1000 --lt 2000 --key-type number --reverse',
-        'app.db users --values | jq .email',
+        'app.db users --values --plain | jq .email',
+        'app.db users --format csv > users.csv',
       ],
     }),
   )
@@ -89,12 +98,13 @@ export function addScan(program: Command, context: Context): void {
     .option('--keys', 'only the keys')
     .addOption(new Option('--values', 'only the values').conflicts('keys'))
     .addOption(atOption())
-    .addOption(jsonOption('print one JSON object for each entry'))
-    .action((path: string, name: string, options: ScanOptions) =>
-      readingAt(context, path, options, (snapshot: Snapshot): Promise<void> =>
-        context.out.lines(scanLines(requireCollection(snapshot, name), options)),
-      ),
-    );
+    .addOption(plainOption())
+    .addOption(jsonOption('print one JSON object for each entry').conflicts('format'));
+  withTableOptions(command).action((path: string, name: string, options: ScanOptions) =>
+    readingAt(context, path, options, (snapshot: Snapshot): Promise<void> =>
+      scan(context, requireCollection(snapshot, name), options),
+    ),
+  );
 }
 
 export function addCount(program: Command, context: Context): void {
@@ -111,44 +121,31 @@ export function addCount(program: Command, context: Context): void {
       readingAt(context, path, options, (snapshot: Snapshot): Promise<void> => {
         const collection = requireCollection(snapshot, name);
         const count = collection.count(boundsOf(collection, options));
+        context.note(misreadBound(collection, options));
         return context.report(options, { count }, () => [`${count}`]);
       }),
     );
 }
 
-/** Says so if the same text, read as another type, is a key. */
-export function missingKey(
-  collection: Collection,
-  key: unknown,
-  text: string,
-  given: TextType | undefined,
-): string {
-  const name = quoted(collection.name);
-  if (collection.spec.kind === 'deque') return `${name} has no item at ${text}`;
-  const missing = `${name} has no key ${shortened(toJson(key), 80)}`;
-  if (given !== undefined || collection.spec.keyCodec !== 'key') return missing;
-  for (const [type, other] of otherReadings(text)) {
-    try {
-      for (const _ of collection.valuesOf(other)) {
-        return `${missing}, but it has ${shortened(toJson(other), 80)}; add --key-type ${type}`;
-      }
-    } catch (error) {
-      if (!isBadInput(error)) throw error;
-    }
+function scan(context: Context, collection: Collection, options: ScanOptions): Promise<void> {
+  const { reverse, offset, limit } = options;
+  const range = { ...boundsOf(collection, options), reverse, offset, limit };
+  context.note(misreadBound(collection, options));
+  function* rows(): Generator<Row> {
+    if (options.keys) for (const key of collection.keys(range)) yield { key };
+    else if (!options.values || isSet(collection.spec.kind)) yield* collection.rows(range);
+    else for (const { value } of collection.rows(range)) yield { key: undefined, value };
   }
-  return missing;
+  if (options.format !== undefined) return context.out.verbatim(csvLines(rows, options));
+  return context.out.lines(scanLines(rows(), options));
 }
 
-function* scanLines(collection: Collection, options: ScanOptions): Generator<string | string[]> {
-  const { reverse, offset, limit, json } = options;
-  const range = { ...boundsOf(collection, options), reverse, offset, limit };
-  if (options.keys || collection.spec.valueCodec === '') {
-    for (const key of collection.keys(range)) yield json ? jsonFields({ key }) : toJson(key);
-    return;
-  }
-  for (const { key, value } of collection.rows(range)) {
-    if (options.values) yield json ? jsonFields({ value }) : toJson(value);
-    else yield json ? jsonFields({ key, value }) : [toJson(key), toJson(value)];
+function* scanLines(rows: Iterable<Row>, options: ScanOptions): Generator<string | string[]> {
+  const write = jsonWriter(options);
+  for (const { key, value } of rows) {
+    if (options.json) yield jsonFields({ key, value }, write);
+    else if (key === undefined) yield write(value);
+    else yield value === undefined ? write(key) : [write(key), write(value)];
   }
 }
 

@@ -8,7 +8,7 @@ import {
 import type { Command } from 'commander';
 import { isHashed } from '../collections/open';
 import type { Context, JsonOption } from '../context';
-import { creating, statsOf } from '../databases';
+import { creating, noteUncompressed, statsOf } from '../databases';
 import { EXIT } from '../errors';
 import { toJson } from '../json/write';
 import { withSecret } from '../terminal/secrets';
@@ -36,8 +36,9 @@ export function addSalvage(program: Command, context: Context): void {
     .addOption(jsonOption())
     .action(async (path: string, copy: string, options: SalvageOptions): Promise<void> => {
       const task = { signal: context.signal, onProgress: context.progress.update };
+      noteUncompressed(context, copy);
       const source = statsOf(path);
-      const report = await withSecret(context.host, path, (secret) =>
+      const report = await withSecret(context, path, (secret) =>
         salvage(path, (settings, fill) => creating(context, copy, settings, fill, source), {
           ...secret,
           ...task,

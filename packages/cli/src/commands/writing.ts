@@ -2,6 +2,7 @@ import type { Database, Transaction } from '@treering/db';
 import type { Command } from 'commander';
 import { type Collection, OrderUnknown } from '../collections/collection';
 import { type CreationOptions, specFor, withCreationOptions } from '../collections/creation';
+import { misreadKey, misreadValue, missingKey } from '../collections/misreading';
 import { isSet, openCollection, requireCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
 import { commit, type WriteOptions, writing, writingOrCreating } from '../databases';
@@ -9,12 +10,24 @@ import { invalid } from '../errors';
 import { entryCount, quoted } from '../terminal/text';
 import { Input } from '../transfer/input';
 import { typeOfCodec } from '../typed';
-import { define, jsonOption, typeOption, type TypeOptions, waitOption } from './options';
-import { missingKey } from './reading';
+import {
+  boundsOf,
+  boundTexts,
+  define,
+  jsonOption,
+  misreadBound,
+  type RangeOptions,
+  typeOption,
+  type TypeOptions,
+  waitOption,
+  withBounds,
+} from './options';
 
-type DeleteOptions = WriteOptions & TypeOptions & JsonOption;
+interface DeleteOptions extends WriteOptions, RangeOptions, JsonOption {
+  readonly all?: boolean;
+}
 
-interface SetOptions extends DeleteOptions, CreationOptions {
+interface SetOptions extends WriteOptions, TypeOptions, JsonOption, CreationOptions {
   readonly file?: string;
 }
 
@@ -52,7 +65,10 @@ export function addSet(program: Command, context: Context): void {
           const collection = openCollection(tx, name, specFor(tx, name, options));
           if (collection.hasCustomOrder) throw new OrderUnknown(name);
           const key = collection.readKey(keyText, options.keyType);
-          collection.put({ key, value: valueFor(collection, source, options) });
+          const value = valueFor(collection, source, options);
+          context.note(misreadKey(collection, keyText, options.keyType));
+          if (text !== undefined) context.note(misreadValue(collection, text, options.valueType));
+          collection.put({ key, value });
           return {};
         }),
       );
@@ -62,26 +78,41 @@ export function addSet(program: Command, context: Context): void {
 }
 
 export function addDelete(program: Command, context: Context): void {
-  define(program, 'delete', {
-    summary: 'remove a key',
+  const command = define(program, 'delete', {
+    summary: 'remove a key, or a range of keys',
     details:
       "In a table it removes all the key's values, or the one given. For a deque the key is front " +
       'or back. The exit code is 1 if there was nothing to remove.',
-    examples: ['app.db users ada', 'app.db byCity London ada', 'app.db jobs front'],
+    examples: [
+      'app.db users ada',
+      'app.db byCity London ada',
+      'app.db jobs front',
+      'app.db orders --lt 1000 --key-type number',
+    ],
   })
     .argument('<collection>')
-    .argument('<key>')
-    .argument('[value]')
-    .addOption(typeOption('key'))
+    .argument('[key]')
+    .argument('[value]');
+  withBounds(command)
+    .option('--all', 'remove every entry, and keep the collection')
     .addOption(typeOption('value'))
     .addOption(waitOption())
     .addOption(jsonOption())
     .action(
-      async (path: string, name: string, keyText: string, text: Text, options: DeleteOptions) => {
+      async (path: string, name: string, keyText: Text, text: Text, options: DeleteOptions) => {
+        const ways = [keyText !== undefined, boundTexts(options).length > 0, options.all];
+        if (ways.filter(Boolean).length !== 1) {
+          throw invalid(
+            'say what to delete with one of these: a key, bounds such as --prefix, or --all',
+          );
+        }
         const result = await writing(context, path, options, (db: Database) =>
-          commit(context, db, (tx: Transaction) => ({
-            deleted: remove(context, requireCollection(tx, name), [keyText, text], options),
-          })),
+          commit(context, db, (tx: Transaction) => {
+            const collection = requireCollection(tx, name);
+            if (keyText === undefined)
+              return { deleted: removeRange(context, collection, options) };
+            return { deleted: remove(context, collection, [keyText, text], options) };
+          }),
         );
         const { deleted, revision } = result;
         await context.report(options, result, () =>
@@ -89,6 +120,15 @@ export function addDelete(program: Command, context: Context): void {
         );
       },
     );
+}
+
+function removeRange(context: Context, collection: Collection, options: DeleteOptions): number {
+  // Every number sorts below every string, so --lt 10 as a string would remove them all.
+  const doubt = misreadBound(collection, options);
+  if (doubt !== undefined) throw invalid(`nothing was deleted: ${doubt}`);
+  const count = collection.removeRange(boundsOf(collection, options));
+  if (count === 0) context.answerNo(`${quoted(collection.name)} has no such entries`);
+  return count;
 }
 
 function remove(
@@ -103,11 +143,15 @@ function remove(
   }
   const key = collection.readKey(keyText, options.keyType);
   const value = text === undefined ? undefined : valueFor(collection, text, options);
+  const doubt =
+    misreadKey(collection, keyText, options.keyType) ??
+    (text === undefined ? undefined : misreadValue(collection, text, options.valueType));
   const count = collection.remove({ key, value });
-  if (count > 0) return count;
-  if (text !== undefined) context.answerNo(`${quoted(name)} has no such pair`);
-  else context.answerNo(missingKey(collection, key, keyText, options.keyType));
-  return 0;
+  if (count > 0) context.note(doubt);
+  else if (text === undefined)
+    context.answerNo(missingKey(collection, key, keyText, options.keyType));
+  else context.answerNo(`${quoted(name)} has no such pair${doubt ? `: ${doubt}` : ''}`);
+  return count;
 }
 
 function valueFor(

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { invalid, messageOf } from '../errors';
 import { shortened } from '../terminal/text';
-import { revive } from './revive';
+import { isObject, revive } from './revive';
 
 /** What to make of an integer that a JavaScript number cannot be trusted to hold. */
 export const BIG_INTEGER_RULES = ['refuse', 'bigint', 'string', 'round'] as const;
@@ -52,7 +52,8 @@ export function parseJson(text: string, rule: BigIntegerRule, advice: string): u
     copiedTo = index + literal.length;
   }
   if (copiedTo === 0) return parsed;
-  return JSON.parse(rewritten + text.slice(copiedTo), rule === 'bigint' ? unmark : undefined);
+  parsed = JSON.parse(rewritten + text.slice(copiedTo));
+  return rule === 'bigint' ? unmarked(parsed) : parsed;
 }
 
 export function losesDigits(literal: string): boolean {
@@ -82,7 +83,17 @@ function* numbersIn(text: string): Generator<RegExpExecArray> {
   }
 }
 
-function unmark(_name: string, value: unknown): unknown {
-  const isMarked = typeof value === 'string' && value.startsWith(BIGINT_MARK);
-  return isMarked ? BigInt(value.slice(BIGINT_MARK.length)) : value;
+/** A reviver of `JSON.parse` would recurse, and overflow the stack in a deep record. */
+function unmarked(root: unknown): unknown {
+  const top = { root };
+  const pending: Record<string, unknown>[] = [top];
+  for (let holder; (holder = pending.pop());) {
+    for (const [name, value] of Object.entries(holder)) {
+      if (isObject(value)) pending.push(value);
+      else if (typeof value === 'string' && value.startsWith(BIGINT_MARK)) {
+        holder[name] = BigInt(value.slice(BIGINT_MARK.length));
+      }
+    }
+  }
+  return top.root;
 }

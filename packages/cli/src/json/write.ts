@@ -6,8 +6,10 @@ import { bytesOf } from './binary';
 /** Up to here bytes are shown in hexadecimal, as they are typed; beyond, in the shorter base64. */
 const MAX_HEX_BYTES = 64;
 
+export type JsonWriter = (value: unknown) => string;
+
 /** Text that is ready, among the values still to be written. */
-class Punctuation {
+export class Punctuation {
   readonly text: string;
 
   constructor(text: string) {
@@ -17,7 +19,7 @@ class Punctuation {
 
 const COMMA = new Punctuation(',');
 const OPEN_PAIR = new Punctuation('[');
-const CLOSE_ARRAY = new Punctuation(']');
+export const CLOSE_ARRAY = new Punctuation(']');
 const CLOSE_OBJECT = new Punctuation('}');
 const CLOSE_TAGGED_LIST = new Punctuation(']}');
 
@@ -42,12 +44,16 @@ export function toJson(root: unknown): string {
 }
 
 /** An object whose fields are each written by themselves. Those that are `undefined` are left out. */
-export function jsonFields(fields: object): string {
+export function jsonFields(fields: object, write: JsonWriter = toJson): string {
   let json = '';
   for (const [name, value] of Object.entries(fields)) {
-    if (value !== undefined) json += `${json && ','}"${name}":${toJson(value)}`;
+    if (value !== undefined) json += `${json && ','}"${name}":${write(value)}`;
   }
   return `{${json}}`;
+}
+
+export function classOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice('[object '.length, -1);
 }
 
 export function isTag(names: readonly string[]): boolean {
@@ -66,7 +72,7 @@ function primitiveJson(value: unknown): string {
 
 /** Returns the object's first text, and stacks the rest of it. */
 function openObject(value: object, pending: unknown[]): string {
-  const className = Object.prototype.toString.call(value).slice('[object '.length, -1);
+  const className = classOf(value);
   switch (className) {
     case 'Object':
       return openRecord(value as Record<string, unknown>, pending);
@@ -97,15 +103,27 @@ function openRecord(record: Record<string, unknown>, pending: unknown[]): string
     stackPairs(Object.entries(record), pending);
     return isBare ? '{"$bare":[' : '{"$object":[';
   }
+  stackFields(record, names, pending);
+  return '{';
+}
+
+export function stackFields(
+  record: Record<string, unknown>,
+  names: readonly string[],
+  pending: unknown[],
+): void {
   pending.push(CLOSE_OBJECT);
   for (let index = names.length - 1; index >= 0; index--) {
     const label = `${index > 0 ? ',' : ''}${JSON.stringify(names[index])}:`;
     pending.push(record[names[index]], new Punctuation(label));
   }
-  return '{';
 }
 
-function stackItems(items: readonly unknown[], close: Punctuation, pending: unknown[]): void {
+export function stackItems(
+  items: readonly unknown[],
+  close: Punctuation,
+  pending: unknown[],
+): void {
   pending.push(close);
   for (let index = items.length - 1; index >= 0; index--) {
     pending.push(items[index]);

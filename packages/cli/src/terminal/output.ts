@@ -1,7 +1,7 @@
-import type { Writable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ClosedPipe, hasCode, ioError } from '../errors';
-import { printable } from './text';
+import type { OutputStream } from '../host';
+import { printable, printableLines } from './text';
 
 const BATCH_CHARS = 64 * 1024;
 const CLOSED_PIPE_CODES = ['EPIPE', 'EOF', 'ECONNRESET', 'ERR_STREAM_DESTROYED'];
@@ -16,13 +16,41 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
   });
 }
 
-/** Writes lines no faster than they are read. Every line is escaped here, so none can be missed. */
+export type Chunks = Iterable<string> | AsyncIterable<Uint8Array>;
+
+/** Its text, or cells to be separated by tabs. */
+type Line = string | readonly string[];
+
+export function* escaped(lines: Iterable<Line>): Generator<string> {
+  for (const line of lines) {
+    yield `${typeof line === 'string' ? printable(line) : line.map(printable).join('\t')}\n`;
+  }
+}
+
+/** Joins short texts, so that they take few writes. */
+export function* batched(texts: Iterable<string>): Generator<string> {
+  let batch = '';
+  try {
+    for (const text of texts) {
+      if ((batch += text).length < BATCH_CHARS) continue;
+      yield batch;
+      batch = '';
+    }
+  } catch (error) {
+    // What was read before a damaged page is still worth having.
+    if (batch !== '') yield batch;
+    throw error;
+  }
+  if (batch !== '') yield batch;
+}
+
+/** Writes no faster than it is read. Every line is escaped here, so none can be missed. */
 export class Output {
-  readonly #stream: Writable;
+  readonly #stream: OutputStream;
   readonly #name: string;
   readonly #signal: AbortSignal;
 
-  constructor(stream: Writable, name: string, signal: AbortSignal) {
+  constructor(stream: OutputStream, name: string, signal: AbortSignal) {
     this.#stream = stream;
     this.#name = name;
     this.#signal = signal;
@@ -30,21 +58,18 @@ export class Output {
     stream.on('error', (): void => {});
   }
 
-  /** A line is its text, or cells to be separated by tabs. */
-  async lines(lines: Iterable<string | readonly string[]>): Promise<void> {
-    let batch = '';
-    try {
-      for (const line of lines) {
-        batch += `${typeof line === 'string' ? printable(line) : line.map(printable).join('\t')}\n`;
-        if (batch.length < BATCH_CHARS) continue;
-        const full = batch;
-        batch = '';
-        await this.raw(full);
-      }
-    } finally {
-      // What was read before a damaged page is still worth having.
-      if (batch !== '') await this.raw(batch);
-    }
+  lines(lines: Iterable<Line>): Promise<void> {
+    return this.all(batched(escaped(lines)));
+  }
+
+  /** Text in a format that has no escapes, such as CSV. Only a terminal gets them all the same. */
+  verbatim(texts: Iterable<string>): Promise<void> {
+    return this.all(batched(this.#stream.isTTY ? forTerminal(texts) : texts));
+  }
+
+  /** Writes without escaping. */
+  async all(chunks: Chunks): Promise<void> {
+    for await (const chunk of chunks) await this.raw(chunk);
   }
 
   /** Writes without escaping. */
@@ -64,4 +89,8 @@ export class Output {
     if (isClosed) return new ClosedPipe();
     return hasCode(error, 'IO') ? error : ioError(`write ${this.#name}`, error);
   }
+}
+
+function* forTerminal(texts: Iterable<string>): Generator<string> {
+  for (const text of texts) yield text.split('\t').map(printableLines).join('\t');
 }

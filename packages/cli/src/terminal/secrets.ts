@@ -1,8 +1,9 @@
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { type OpenOptions, TreeringError } from '@treering/db';
+import type { Context } from '../context';
 import { Interrupted, invalid } from '../errors';
-import type { Host } from '../host';
+import type { Host, Terminal } from '../host';
 import { printable } from './text';
 
 export type Secret = Pick<OpenOptions, 'password' | 'key'>;
@@ -21,7 +22,7 @@ export function secretFromEnvironment({ env }: Host, prefix: SecretPrefix): Secr
 
 /** Tries `attempt` without a secret, so that only an encrypted file makes anyone type one. */
 export async function withSecret<T>(
-  host: Host,
+  context: Context,
   path: string,
   attempt: (secret: Secret) => T | Promise<T>,
 ): Promise<T> {
@@ -30,9 +31,13 @@ export async function withSecret<T>(
   } catch (error) {
     if (!(error instanceof TreeringError && error.code === 'WRONG_KEY')) throw error;
   }
+  const { host } = context;
   const secret = secretFromEnvironment(host, 'TREERING_');
   if (secret !== undefined) return attempt(secret);
-  if (host.stdin.isTTY) return attempt({ password: await ask(host, `Password for ${path}: `) });
+  context.typedPassword ??= await onTerminal(host, (terminal) =>
+    ask(terminal, `Password for ${path}: `),
+  );
+  if (context.typedPassword !== undefined) return attempt({ password: context.typedPassword });
   throw new TreeringError(
     'WRONG_KEY',
     `${path} is encrypted; set TREERING_PASSWORD or TREERING_KEY, or run this in a terminal`,
@@ -42,19 +47,34 @@ export async function withSecret<T>(
 export async function newSecret(host: Host, path: string, prefix: SecretPrefix): Promise<Secret> {
   const secret = secretFromEnvironment(host, prefix);
   if (secret !== undefined) return secret;
-  if (!host.stdin.isTTY) {
-    throw invalid(`to encrypt, set ${prefix}PASSWORD or ${prefix}KEY, or run this in a terminal`);
-  }
-  const password = await ask(host, `New password for ${path}: `);
-  if (password !== (await ask(host, 'The same again: '))) throw invalid('the passwords differ');
-  return { password };
+  const password = await onTerminal(host, async (terminal: Terminal): Promise<string> => {
+    const typed = await ask(terminal, `New password for ${path}: `);
+    if (typed !== (await ask(terminal, 'The same again: '))) throw invalid('the passwords differ');
+    return typed;
+  });
+  if (password !== undefined) return { password };
+  throw invalid(`to encrypt, set ${prefix}PASSWORD or ${prefix}KEY, or run this in a terminal`);
 }
 
-async function ask({ stdin, stderr }: Host, question: string): Promise<string> {
+/** Piped input is data, so then the terminal is opened by itself. Without one, there is no answer. */
+async function onTerminal(
+  host: Host,
+  talk: (terminal: Terminal) => Promise<string>,
+): Promise<string | undefined> {
+  const { stdin: input, stderr: output } = host;
+  const terminal = input.isTTY ? { input, output, close: (): void => {} } : host.openTerminal();
+  try {
+    return terminal && (await talk(terminal));
+  } finally {
+    terminal?.close();
+  }
+}
+
+async function ask({ input, output }: Terminal, question: string): Promise<string> {
   // Readline turns the terminal's echo off and does its own, which goes nowhere.
   const nowhere = new Writable({ write: (_chunk, _encoding, done): void => done() });
-  const reader = createInterface({ input: stdin, output: nowhere, terminal: true, historySize: 0 });
-  stderr.write(printable(question));
+  const reader = createInterface({ input, output: nowhere, terminal: true, historySize: 0 });
+  output.write(printable(question));
   try {
     const answer = await new Promise<string>((resolve, reject): void => {
       reader.once('line', resolve);
@@ -65,6 +85,6 @@ async function ask({ stdin, stderr }: Host, question: string): Promise<string> {
     return answer;
   } finally {
     reader.close();
-    stderr.write('\n');
+    output.write('\n');
   }
 }

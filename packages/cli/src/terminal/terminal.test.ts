@@ -15,7 +15,7 @@ import {
 } from '../run.fixture';
 
 const COMMANDS =
-  'info ls get set delete scan count history diff tag check dump import export backup compact salvage';
+  'info ls get set delete scan count history diff tag check dump import export backup compact salvage drop rename restore keep shell';
 
 describe('secrets', () => {
   const key = Buffer.alloc(32, 7);
@@ -48,6 +48,24 @@ describe('secrets', () => {
       out: '3\n',
       err: `Password for ${copy}: \n`,
     });
+  });
+
+  test('with piped input, it is asked for on the terminal itself, and only once', async () => {
+    const file = database(fillEveryKind, { password: 'sesame' });
+    let [shown, closed] = ['', 0];
+    const openTerminal = () => ({
+      input: new PassThrough().end('sesame\r'),
+      output: sink((chunk) => (shown += chunk)),
+      close: () => closed++,
+    });
+    const input = '{"id":"eve"}';
+    const outcome = await treering(argsOf('import users - --key id', file), {
+      input,
+      openTerminal,
+    });
+    expect(outcome).toMatchObject({ code: 0, out: expect.stringContaining('4 entries'), err: '' });
+    expect((await treering(['keep', file, '5'], { openTerminal })).code).toBe(0);
+    expect([shown, closed]).toEqual([`Password for ${file}: \n`.repeat(2), 2]);
   });
 });
 

@@ -24,6 +24,10 @@ export function quoted(text: string): string {
   return printable(JSON.stringify(shortened(text, 80)));
 }
 
+export function quotedList(texts: readonly string[]): string {
+  return shortened(texts.map(quoted).join(', '), 200) || 'none';
+}
+
 export function shortened(text: string, maxLength: number): string {
   return text.length <= maxLength ? text : `${text.slice(0, maxLength - 1)}…`;
 }

@@ -3,9 +3,11 @@ import type { Readable } from 'node:stream';
 import { TreeringError } from '@treering/db';
 import type { Context } from '../context';
 import { statsOf } from '../databases';
-import { Interrupted, invalid, ioError } from '../errors';
+import { Interrupted, invalid, ioError, tooLarge } from '../errors';
 import { unlessAborted } from '../terminal/output';
-import { type Line, readLines } from './lines';
+import type { Texts } from './chunks';
+import { type Decoding, decodeText } from './decode';
+import { extensionOf, gunzipped } from './gzip';
 
 const MAX_VALUE_BYTES = 2 ** 30;
 
@@ -27,8 +29,14 @@ export class Input {
     this.#totalBytes = stats.size;
   }
 
-  lines(): AsyncGenerator<Line, void> {
-    return readLines(this.#chunks(), this.name);
+  /** In lower case, and before any ".gz". */
+  get extension(): string {
+    return extensionOf(this.#path ?? '');
+  }
+
+  /** Its text, unpacked if it is gzip. */
+  text(decoding: Decoding): Texts {
+    return decodeText(gunzipped(this.#chunks(), this.name), this.name, decoding);
   }
 
   async whole(): Promise<Uint8Array> {
@@ -37,13 +45,9 @@ export class Input {
     for await (const chunk of this.#chunks()) {
       chunks.push(chunk);
       if (Math.max((sizeBytes += chunk.length), this.#totalBytes ?? 0) <= MAX_VALUE_BYTES) continue;
-      throw new TreeringError('TOO_LARGE', `${this.name} is larger than a value may be, 1 GiB`);
+      throw tooLarge(`${this.name} is larger than a value may be, 1 GiB`);
     }
     return Buffer.concat(chunks);
-  }
-
-  place({ number }: Pick<Line, 'number'>): string {
-    return `${this.name}, line ${number}`;
   }
 
   async *#chunks(): AsyncGenerator<Uint8Array> {

@@ -8,14 +8,14 @@ import {
 } from '@treering/db';
 import type { Collection, Row } from '../collections/collection';
 import { openCollection } from '../collections/open';
-import { hasCode, invalid, located, messageOf } from '../errors';
+import { atLine, hasCode, invalid, messageOf } from '../errors';
 import { fromBase64 } from '../json/binary';
 import { parseExactly } from '../json/parse';
 import { isObject, revive } from '../json/revive';
 import { formatCount, quoted } from '../terminal/text';
 import { countField, EXPORT_VERSION, field, type Fields, isExportHeader, specFrom } from './format';
 import type { Input } from './input';
-import type { Line } from './lines';
+import { type Piece, splitJson } from './split-json';
 
 export interface Imported {
   readonly collections: number;
@@ -25,13 +25,13 @@ export interface Imported {
 /** Reads an export, and trusts none of it until its last line has come. */
 export class ExportReader {
   readonly #input: Input;
-  readonly #lines: AsyncGenerator<Line, void>;
+  readonly #lines: AsyncGenerator<Piece, void>;
   /** Absent while the next line is being read, as the errors of that say where they are. */
-  #line: Line | undefined = undefined;
+  #line: Piece | undefined = undefined;
 
-  constructor(input: Input) {
+  constructor(input: Input, encoding: string | undefined) {
     this.#input = input;
-    this.#lines = input.lines();
+    this.#lines = splitJson(input.text({ encoding }), input.name, 'lines');
   }
 
   /** The settings of the database that it came from. */
@@ -42,7 +42,7 @@ export class ExportReader {
       const header = line.text.includes('"treering"') ? (parseExactly(line.text) as Fields) : {};
       if (!isExportHeader(header)) {
         throw invalid(
-          'this is not the start of an export. For JSON Lines of your own, name a collection and ' +
+          'this is not the start of an export. For CSV or JSON of your own, name a collection and ' +
             'the field that holds the key: treering import <db> <collection> <file> --key <field>',
         );
       }
@@ -150,7 +150,7 @@ export class ExportReader {
     throw invalid('each line of an export is a JSON object');
   }
 
-  async #nextLine(): Promise<Line | undefined> {
+  async #nextLine(): Promise<Piece | undefined> {
     this.#line = undefined;
     return (this.#line = (await this.#lines.next()).value ?? undefined);
   }
@@ -159,7 +159,7 @@ export class ExportReader {
     try {
       return await work();
     } catch (error) {
-      throw this.#line ? located(this.#input.place(this.#line), error) : error;
+      throw this.#line ? atLine(this.#input.name, this.#line.line, error) : error;
     }
   }
 }

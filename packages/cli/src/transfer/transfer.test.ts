@@ -1,12 +1,15 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { codecs } from '@treering/db';
 import { tempPath } from '@treering/testkit';
 import {
+  chunksOf,
   database,
   DESCENDING,
   fileWith,
   fillEveryKind,
+  importFrom,
   inspect,
   output,
   SHOUTED,
@@ -114,6 +117,15 @@ describe('export and import', () => {
     expect(err).toContain('line 3: "ranks" has a custom order');
   });
 
+  test('a name in .gz is compressed, and read back', async () => {
+    const [source, file, copy] = [database(fillEveryKind), tempPath('all.jsonl.gz'), tempPath()];
+    await output('export', source, file);
+    await output('import', copy, file);
+    expect(`${gunzipSync(fs.readFileSync(file))}`).toBe(await output('export', source));
+    expect(await output('export', copy)).toBe(await output('export', source));
+    expect((await treering(['backup', source, tempPath('copy.gz')])).err).toContain('not gzip');
+  });
+
   test('nothing is replaced without asking', async () => {
     const source = database(fillEveryKind);
     const file = fileWith('precious');
@@ -141,6 +153,11 @@ describe("import of a user's own lines", () => {
     ],
     ['UTF-16', Buffer.from(`\ufeff${PEOPLE}`, 'utf16le')],
     ['UTF-16 without a mark', Buffer.from(PEOPLE, 'utf16le').swap16()],
+    ['gzip', gzipSync(PEOPLE)],
+    ['concatenated', PEOPLE.replaceAll('\n', '')],
+    ['indented', PEOPLE.replaceAll(',', ',\n  ')],
+    ['an array', `[${PEOPLE.replace('\n', ',')}]`],
+    ['an array for each page', PEOPLE.replace(/.+/g, '[$&]')],
   ])('%s', async (_, bytes) => {
     const file = tempPath();
     await output('import', file, 'people', fileWith(bytes), '--key', 'id');
@@ -195,6 +212,28 @@ describe("import of a user's own lines", () => {
     expect(entriesOf(existing, 'people')).toEqual([[7, 'kept']]);
   });
 
+  test.each([
+    ['[1,2]\n[3]\n', 'a.json', '', [[1, 2], [3]]],
+    ['[1,2]\n', 'a.jsonl', '', [[1, 2]]],
+    ['[1,2]\n', 'a.json', '', [1, 2]],
+    ['[1,2]\n', 'a.json', '--format jsonl', [[1, 2]]],
+    ['[1,2]\n', 'a', '--format json', [1, 2]],
+    ['[\n[1],\n2]', 'a', '', [[1], 2]],
+    ['"a"\n7\n', 'a', '', ['a', 7]],
+    ['"a"\n7\n', 'a.csv', '', [{ a: '7' }]],
+    ['{"a":7}\n', 'a.csv', '', [{ a: 7 }]],
+    ['[a],[b]\n1,2\n', 'a', '--format csv', [{ '[a]': '1', '[b]': '2' }]],
+  ])('%j in %s %s gives a deque its items', async (text, name, flags, items) => {
+    expect((await importFrom(fileWith(text, name), `--kind deque ${flags}`)).entries).toEqual(
+      items,
+    );
+  });
+
+  test('a flag for CSV is refused for JSON', async () => {
+    const { err } = await importFrom(chunksOf(PEOPLE), '--key id --omit-lines 1');
+    expect(err).toContain('--omit-lines is for CSV');
+  });
+
   test('big integers keep their digits on request, and repeated keys are counted', async () => {
     const input = fileWith(
       '{"id":9007199254740993}\n{"id":9007199254740992}\n{"id":9007199254740993}',
@@ -216,7 +255,10 @@ describe("import of a user's own lines", () => {
   });
 
   test.each([
-    ['[\n  {"id":1}\n]', 'spread over many lines'],
+    ['[ ]', 'holds no records'],
+    [Buffer.from('{"id":"caf\xe9"}', 'latin1'), 'line 1: it is not valid UTF-8'],
+    [gzipSync(PEOPLE).subarray(0, -4), 'incomplete gzip file'],
+    [gzipSync(PEOPLE).fill(0, 30, 40), 'damaged or incomplete gzip'],
     ['\n\n', 'holds no records'],
     ['{"treering":"export"}', 'this is an export'],
   ])('%j is refused with its cause', async (input, problem) => {

@@ -1,7 +1,9 @@
 import { type Database, fileFactsOf, type Progress, standInCodec } from '@treering/db';
 import type { Collection, Row } from '../collections/collection';
-import { hasCode } from '../errors';
+import { csvLines, type TableOptions } from '../csv/write-csv';
+import { isStringTooLong } from '../errors';
 import { bytesOf } from '../json/binary';
+import { toPlainJson } from '../json/plain';
 import { jsonFields } from '../json/write';
 import { EXPORT_VERSION, settingsOf } from './format';
 
@@ -10,11 +12,13 @@ const MAX_LINE_CHARS = 16 * 1024 * 1024;
 const PART_BYTES = 3 * 1024 * 1024;
 const ENTRIES_BETWEEN_REPORTS = 256;
 
+type OnProgress = (progress: Progress) => void;
+
 export function* exportLines(
   db: Database,
   revision: number,
   collections: readonly Collection[],
-  onProgress: (progress: Progress) => void,
+  onProgress: OnProgress,
 ): Generator<string> {
   const { pageBytes, keepRevisions } = fileFactsOf(db);
   yield jsonFields({
@@ -24,19 +28,54 @@ export function* exportLines(
     pageBytes,
     keepRevisions,
   });
-  const total = totalSize(collections);
-  let done = 0;
+  const rowsOf = rowReader(collections, onProgress);
   for (const collection of collections) {
     const { name, size, spec, hasCustomOrder } = collection;
     yield jsonFields({ collection: name, size, ...settingsOf(spec) });
     let position = 0;
-    for (const { key, value } of collection.rows({})) {
-      const row = { key: spec.kind === 'deque' ? undefined : key, value };
+    for (const row of rowsOf(collection)) {
       yield* entryLines(row, hasCustomOrder ? position++ : undefined, spec.valueCodec);
-      if (++done % ENTRIES_BETWEEN_REPORTS === 0) onProgress({ phase: 'exporting', done, total });
     }
   }
   yield jsonFields({ end: true, collections: collections.length });
+}
+
+/** For other programs: only the entries, each with the name of its collection. */
+export function* plainLines(
+  collections: readonly Collection[],
+  onProgress: OnProgress,
+): Generator<string> {
+  const rowsOf = rowReader(collections, onProgress);
+  for (const collection of collections) {
+    for (const row of rowsOf(collection)) {
+      yield jsonFields({ collection: collection.name, ...row }, toPlainJson);
+    }
+  }
+}
+
+export function tableLines(
+  collection: Collection,
+  options: TableOptions,
+  onProgress: OnProgress,
+): Generator<string> {
+  // A table is read twice.
+  const rowsOf = rowReader([collection, collection], onProgress);
+  return csvLines((): Iterable<Row> => rowsOf(collection), options);
+}
+
+/** Reads one collection at a time, and reports the progress through them all. */
+function rowReader(
+  collections: readonly Collection[],
+  onProgress: OnProgress,
+): (collection: Collection) => Generator<Row> {
+  const total = totalSize(collections);
+  let done = 0;
+  return function* (collection: Collection): Generator<Row> {
+    for (const { key, value } of collection.rows({})) {
+      yield { key: collection.spec.kind === 'deque' ? undefined : key, value };
+      if (++done % ENTRIES_BETWEEN_REPORTS === 0) onProgress({ phase: 'exporting', done, total });
+    }
+  };
 }
 
 export function totalSize(collections: readonly Collection[]): number {
@@ -62,8 +101,7 @@ function unlessTooLong(write: () => string): string | undefined {
     const line = write();
     return line.length <= MAX_LINE_CHARS ? line : undefined;
   } catch (error) {
-    // It is longer than any string can be.
-    if (error instanceof RangeError || hasCode(error, 'ERR_STRING_TOO_LONG')) return undefined;
+    if (isStringTooLong(error)) return undefined;
     throw error;
   }
 }
