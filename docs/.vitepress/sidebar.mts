@@ -6,7 +6,7 @@ type Item = DefaultTheme.SidebarItem;
 
 /** The reading order. `check:docs` fails on a page that is not here. */
 const SECTIONS: Record<string, string[]> = {
-  Start: ['guide/quick-start', 'guide/comparison', 'benchmarks', 'playground'],
+  Start: ['guide/quick-start', 'guide/comparison', 'guide/moving-in', 'benchmarks', 'playground'],
   Guide: within('guide', [
     'opening',
     'transactions',

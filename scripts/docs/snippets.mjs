@@ -9,6 +9,7 @@ const FENCE = /^ *```(js|ts|javascript|typescript)\b.*\n([^]*?)^ *```/gm;
 // The guides take `db` as given. The other databases appear only as sources of a migration.
 const GIVEN = `
 declare const db: import('treering').Database;
+declare module 'better-sqlite3';
 declare module 'classic-level';
 declare module 'lmdb';
 `;

@@ -95,7 +95,8 @@ export function endless(start: string, filler: string): Readable {
 
 /** Imports a stream, or the file at a path, into a new database, and reads the tree back. */
 export async function importFrom(source: Readable | string, flags: string) {
-  const [file, isPath] = [tempPath(), typeof source === 'string'];
+  const file = tempPath();
+  const isPath = typeof source === 'string';
   const args = ['import', file, 'c', isPath ? source : '-', ...flags.trim().split(' ')];
   const outcome = await treering(args, isPath ? {} : { stdin: source });
   const read = (db: Database) => (flags.includes('deque') ? [...db.deque('c')] : [...db.tree('c')]);

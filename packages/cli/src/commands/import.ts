@@ -94,9 +94,16 @@ async function importExport(
     const settings = await reader.readHeader();
     const work = (db: Database): Promise<Imported> =>
       commit(context, db, (tx: Transaction) => reader.readInto(tx, options.replace === true));
-    const result = await writingOrCreating(context, path, options, work, settings);
+    const { discarded, ...result } = await writingOrCreating(
+      context,
+      path,
+      options,
+      work,
+      settings,
+    );
     await context.report(options, result, () => [
       `Imported ${entryCount(result.entries)} in ${counted(result.collections, 'collection')}.`,
+      ...discardedLines(discarded),
     ]);
   } finally {
     await reader.close();
@@ -111,27 +118,37 @@ async function importRecords(
   options: ImportOptions,
 ): Promise<void> {
   const task = { signal: context.signal, onProgress: onlyAfterReading(context) };
-  const { notes, ...result } = await writingOrCreating(context, path, options, (db: Database) =>
-    commit(context, db, async (tx: Transaction) => {
-      const collection = openCollection(tx, name, specFor(tx, name, options));
-      if (collection.hasCustomOrder) throw new OrderUnknown(name);
-      if (options.replace) collection.clear();
-      const sizeBefore = collection.size;
-      const { count: lines, notes } = await readRecords(input, collection, options, task);
-      // What an earlier step of a pipeline leaves when it fails must not empty a collection.
-      if (lines === 0) throw invalid(`${input.name} holds no records`);
-      const added = collection.size - sizeBefore;
-      return { lines, added, repeated: lines - added, size: collection.size, notes };
-    }),
+  const { notes, discarded, ...result } = await writingOrCreating(
+    context,
+    path,
+    options,
+    (db: Database) =>
+      commit(context, db, async (tx: Transaction) => {
+        const collection = openCollection(tx, name, specFor(tx, name, options));
+        if (collection.hasCustomOrder) throw new OrderUnknown(name);
+        const discarded = options.replace ? collection.size : 0;
+        if (options.replace) collection.clear();
+        const sizeBefore = collection.size;
+        const { count: lines, notes } = await readRecords(input, collection, options, task);
+        // What an earlier step of a pipeline leaves when it fails must not empty a collection.
+        if (lines === 0) throw invalid(`${input.name} holds no records`);
+        const added = collection.size - sizeBefore;
+        return { lines, added, repeated: lines - added, size: collection.size, notes, discarded };
+      }),
   );
   for (const note of notes) context.note(`${input.name}: ${note}`);
   const { lines, repeated, size } = result;
   await context.report(options, result, () => [
     `Imported ${counted(lines, 'record')} into ${quoted(name)}, which now has ${entryCount(size)}.`,
+    ...discardedLines(discarded),
     ...(repeated > 0
       ? [`${counted(repeated, 'record')} replaced an entry that was there or came earlier.`]
       : []),
   ]);
+}
+
+function discardedLines(count: number): string[] {
+  return count > 0 ? [`--replace first removed ${entryCount(count)}.`] : [];
 }
 
 function parseEncoding(label: string): string {

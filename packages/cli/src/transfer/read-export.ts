@@ -1,7 +1,6 @@
 import {
   APPEND_ORDER,
   type OpenOptions,
-  specOf,
   standInCodec,
   type Transaction,
   TreeringError,
@@ -20,6 +19,8 @@ import { type Piece, splitJson } from './split-json';
 export interface Imported {
   readonly collections: number;
   readonly entries: number;
+  /** The entries of the collections that were replaced. */
+  readonly discarded: number;
 }
 
 /** Reads an export, and trusts none of it until its last line has come. */
@@ -60,7 +61,8 @@ export class ExportReader {
   readInto(tx: Transaction, replace: boolean): Promise<Imported> {
     return this.#locating(async (): Promise<Imported> => {
       const names = new Set<string>();
-      let entries = 0;
+      const sizes = new Map(tx.collections().map(({ name, size }) => [name, size]));
+      let [entries, discarded] = [0, 0];
       let fields: Fields;
       while ((fields = await this.#next('before its closing line')).end !== true) {
         const { collection: _name, size: _size, ...settings } = fields;
@@ -71,8 +73,9 @@ export class ExportReader {
           );
         if (names.has(name)) throw invalid(`the collection ${quoted(name)} comes twice`);
         names.add(name);
+        discarded += sizes.get(name) ?? 0;
         if (replace) tx.drop(name);
-        else if (specOf(tx, name))
+        else if (sizes.has(name))
           throw invalid(
             `the database has a collection ${quoted(name)} already; add --replace to replace it`,
           );
@@ -85,7 +88,7 @@ export class ExportReader {
         );
       }
       if (await this.#nextLine()) throw invalid('there is more after the end of the export');
-      return { collections: names.size, entries };
+      return { collections: names.size, entries, discarded };
     });
   }
 

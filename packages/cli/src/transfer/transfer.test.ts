@@ -136,7 +136,7 @@ describe('export and import', () => {
     await output('export', source, file, '--force');
     await output('delete', source, 'users', 'bob');
     expect((await treering(['import', source, file])).err).toContain('--replace');
-    await output('import', source, file, '--replace');
+    expect(await output('import', source, file, '--replace')).toContain('removed 14 entries');
     expect(await output('count', source, 'users')).toBe('3\n');
   });
 });
