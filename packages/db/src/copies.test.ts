@@ -102,7 +102,7 @@ describe('deleted data', () => {
       using snapshot = db.snapshot(revision);
       return valuesIn(snapshot);
     });
-    return marksIn(values.join());
+    return marksIn(JSON.stringify(values));
   }
 
   test('an image has the values of its revisions, and not a byte of any other', () => {
@@ -111,7 +111,7 @@ describe('deleted data', () => {
       for (const [index, { action, name, key, repeats }] of steps.entries()) {
         const map = db[name](name);
         const value = `<value ${index}>`.repeat(repeats + 1);
-        if (action === 'set') map.set(key, value);
+        if (action === 'set') map.set(key, { [`name ${index % 7}`]: value });
         else if (action === 'delete') map.delete(key);
         else if (action === 'clear') map.clear();
         else if (action === 'tag') db.tag(`tag ${key % 2}`);
@@ -133,10 +133,31 @@ describe('deleted data', () => {
     fc.assert(fc.property(steps, fc.nat(2), run), { seed: testSeed, numRuns: 60 });
   });
 
+  test.each([{}, { key: new Uint8Array(32) }])('nor, with %j, its property names', (secret) => {
+    using db = open({ ...secret, pageBytes: 512 });
+    const maps = Array.from({ length: 30 }, (_, n) => db[n % 2 ? 'tree' : 'hashMap'](`map ${n}`));
+    for (const map of maps) map.set(1, { secretName: 1 }).set(2, { plain: 2 }).delete(1);
+    const bytes = db.toBytes();
+    expect(Buffer.from(bytes).includes('secretName')).toBe(false);
+    expect(Buffer.from(bytes).includes('plain')).toBe(secret.key === undefined);
+
+    using image = open(bytes, { ...secret, readOnly: false });
+    expect([image.revision, image.recovery, image.check().problems]).toEqual([
+      db.revision,
+      undefined,
+      [],
+    ]);
+    expect([...image.tree('map 1').set(3, { secretName: 3 }).values()]).toEqual([
+      { plain: 2 },
+      { secretName: 3 },
+    ]);
+    expect(maps[0].set(1, { secretName: 4 }).get(1)).toEqual({ secretName: 4 });
+  });
+
   test('a save and a copy in memory hold no deleted value, collection or tag', () => {
     const path = tempPath();
     const db = open(path, { inMemory: true });
-    db.tree('t').set('kept', 'plain').set('gone', 'secret value');
+    db.tree('t').set('kept', 'plain').set('gone', { secretName: 'secret value' });
     db.tree('secret collection').set('secret key', 1);
     db.tag('secret tag');
     db.flush();

@@ -1,5 +1,5 @@
 import { isPromiseLike, renderValue, requireFunction } from '@treering/core';
-import { MemoryDevice, type Recovery, writeImage } from '@treering/store';
+import { MemoryDevice, type Recovery } from '@treering/store';
 import type { BackupOptions, BackupResult, CompactOptions, CompactResult } from './api/copying';
 import type { Database, ManualTransaction, Snapshot, Transaction } from './api/database';
 import type { CommitListener, ReaderInfo, RevisionInfo, Watcher } from './api/history';
@@ -17,6 +17,7 @@ import { PinnedSnapshot } from './snapshot';
 import { BegunTransaction, ScopedTransaction } from './transaction';
 import { backUp } from './upkeep/backup';
 import { compactFile } from './upkeep/compact';
+import { writeTidyImage } from './upkeep/image';
 import { gatherStats } from './upkeep/stats';
 
 /** What a form of `open` adds to flushing and closing. */
@@ -143,7 +144,7 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   toBytes(): Uint8Array {
     this.scope.requireOpen();
     const image = new MemoryDevice();
-    writeImage(this.scope.manager, image);
+    writeTidyImage(this.scope.manager, image);
     return image.toBytes();
   }
 

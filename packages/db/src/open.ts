@@ -9,7 +9,6 @@ import {
   platform,
   RecordManager,
   type StoreTransaction,
-  writeImage,
 } from '@treering/store';
 import type { Database } from './api/database';
 import type { OpenOptions } from './api/options';
@@ -19,6 +18,7 @@ import { closeFile, SavedFile } from './saved-file';
 import { Connection } from './scopes/connection';
 import { WHOLE_CATALOG } from './scopes/scope';
 import { type Settings, settingsOf } from './settings';
+import { writeTidyImage } from './upkeep/image';
 
 /** Opens a database file, and creates it if it is missing. */
 export function open(path: string, options?: OpenOptions): Database;
@@ -96,7 +96,7 @@ function openCopy(path: string, settings: Settings): Database {
   const reader = connect(platform.openFile(path, settings), 'read', settings);
   try {
     const [image, status] = [new MemoryDevice(), reader.manager.device.status()];
-    writeImage(reader.manager, image);
+    writeTidyImage(reader.manager, image);
     return openPrivate(image, { ...settings, permissions: (): Permissions | undefined => status });
   } finally {
     reader.close();

@@ -10,9 +10,9 @@ import {
   platform,
   type RecordManager,
   type StagedFile,
-  writeImage,
 } from '@treering/store';
 import type { Settings } from './settings';
+import { writeTidyImage } from './upkeep/image';
 
 /** The file behind a database that is held in memory. It stays locked, and is replaced whole. */
 export class SavedFile {
@@ -56,7 +56,7 @@ export class SavedFile {
     this.#reclaimPath();
     const staged = platform.stageFile(this.#path, permissions);
     try {
-      writeImage(manager, staged.device);
+      writeTidyImage(manager, staged.device);
       staged.device.sync();
       // Writing may have taken long.
       this.#reclaimPath();

@@ -163,7 +163,7 @@ export class RevisionCopier {
 }
 
 /** The copy's shapes, without the names that only deleted values had. */
-function* shapesInUse(
+export function* shapesInUse(
   source: StoredCollection,
   ancestor: Ancestor | undefined,
   added: readonly Positions[],
