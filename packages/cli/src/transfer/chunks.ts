@@ -2,11 +2,12 @@
 
 export type Texts = AsyncGenerator<string, void>;
 
-const LINE_BREAK = /\r\n?|\n/g;
-
 /** LF, CRLF and CR all end a line. */
 export function countLineBreaks(text: string): number {
-  return text.match(LINE_BREAK)?.length ?? 0;
+  let count = 0;
+  for (let at = -1; (at = text.indexOf('\n', at + 1)) >= 0;) count++;
+  for (let at = -1; (at = text.indexOf('\r', at + 1)) >= 0;) if (text[at + 1] !== '\n') count++;
+  return count;
 }
 
 /** Each with its line break. */
