@@ -252,6 +252,7 @@ test('with one leaf destroyed, check names it and salvage recovers every other e
     code: 3,
     out: expect.stringContaining(keyOf(lost[0] - 1)),
   });
+  expect(await output('get', file, 'c', keyOf(lost.at(-1) + 1))).toContain('value');
   const copy = tempPath();
   const { code, out } = await treering(['salvage', file, copy]);
   expect(code).toBe(1);

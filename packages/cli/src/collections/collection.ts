@@ -7,7 +7,7 @@ import {
   type TaskOptions,
   TreeringError,
 } from '@treering/db';
-import { invalid, isBadInput } from '../errors';
+import { hasCode, invalid, isBadInput } from '../errors';
 import { quoted } from '../terminal/text';
 import { readTyped, type TextType } from '../typed';
 
@@ -83,13 +83,13 @@ export abstract class Collection<Handle extends AnyHandle = AnyHandle> {
 
   /** A few stored keys, by which to judge the type of `key`. It is among them if it is stored. */
   keysNear(key: unknown): unknown[] {
-    try {
-      return this.neighbours(key);
-    } catch (error) {
-      // It is no key, or the order is unknown.
-      if (isBadInput(error)) return [];
-      throw error;
-    }
+    return sample((): unknown[] => this.neighbours(key));
+  }
+
+  someValues(): unknown[] {
+    return sample(() =>
+      Array.from(this.rows({ limit: SAMPLE_ENTRIES }), ({ value }: Row) => value),
+    );
   }
 
   /** Adds rows in the order given. Kinds that gain by sorting them first do that instead. */
@@ -127,5 +127,15 @@ export abstract class Collection<Handle extends AnyHandle = AnyHandle> {
         `--${part} has no meaning for ${quoted(this.name)}: a ${this.spec.kind} ${reason}`,
       );
     }
+  }
+}
+
+/** A sample serves only a note. An unknown order, or damage beside a sound key, must not stop the command. */
+function sample(take: () => unknown[]): unknown[] {
+  try {
+    return take();
+  } catch (error) {
+    if (isBadInput(error) || hasCode(error, 'CORRUPT')) return [];
+    throw error;
   }
 }

@@ -4,7 +4,7 @@
 import { toJson } from '../json/write';
 import { quoted, shortened } from '../terminal/text';
 import { otherReadings, type TextType, typeOfKey } from '../typed';
-import { type Collection, SAMPLE_ENTRIES } from './collection';
+import type { Collection } from './collection';
 
 type Near = (key: unknown) => readonly unknown[];
 
@@ -25,7 +25,7 @@ export function misreadValue(
   given: TextType | undefined,
 ): string | undefined {
   if (given !== undefined || collection.spec.valueCodec !== 'key') return undefined;
-  const values = Array.from(collection.rows({ limit: SAMPLE_ENTRIES }), ({ value }) => value);
+  const values = collection.someValues();
   return misread('value', collection, text, () => values);
 }
 

@@ -74,11 +74,10 @@ export function addKeep(program: Command, context: Context): void {
         db.revisions().map(({ revision }: RevisionInfo): number => revision),
       ];
       const [stored, before] = await reading(context, path, look);
-      const keepRevisions = count ?? stored;
-      const [, after] =
+      const [keepRevisions, after] =
         count === undefined
           ? [stored, before]
-          : await writing(context, path, options, look, { keepRevisions });
+          : await writing(context, path, options, look, { keepRevisions: count });
       const left = new Set(after);
       const removed = before.filter((revision: number): boolean => !left.has(revision));
       const keepsAll = keepRevisions === Infinity;

@@ -68,6 +68,7 @@ test.each([
   ['k,v\na,"x\nb,"y"\n', 'line 2: a cell starts', '--keep-quotes', { k: 'b', v: '"y"' }],
   ['k,v\na,1\nb,"x\n', 'line 3: a cell starts', '--keep-quotes', { k: 'b', v: '"x' }],
   ['a,1\nb,2\n', 'line 1: there is no column "k"', '--columns k,v', { k: 'b', v: '2' }],
+  ['"a";"b"\n', 'the header has "a", "b"', '--columns k,v', { k: 'a', v: 'b' }],
   ['k:v\na:1\n', 'the header has "k:v"', '--delimiter :', { k: 'a', v: '1' }],
   ['k,v;k\na,1;b\n', 'may be separated by', '--delimiter ;', { 'k,v': 'a,1', k: 'b' }],
   ['k,k\na,1\n', 'two columns', '--columns k,v --omit-lines 1', { k: 'a', v: '1' }],

@@ -53,7 +53,7 @@ export async function findHeader(
     if (rows.length > 0) headers.push(headerAmong(rows, delimiter, options));
   }
   const [best, second] = headers.sort(byLikelihood);
-  if (failures.length > 0 && !best?.fits) throw failures[0];
+  if (failures.length > 0 && !best?.fits && !best?.agreeingRows) throw failures[0];
   const isTied = second?.fits && second.agreeingRows > 0 && byLikelihood(best, second) === 0;
   if (isTied && !(best.delimiter === '\t' && expected === '\t')) {
     const both = `${quoted(best.delimiter)} or by ${quoted(second.delimiter)}`;
