@@ -155,7 +155,7 @@ describe('the terminal', () => {
     async (name) => {
       const [file, target] = [database(manyEntries), tempPath()];
       let [nowMs, shown, interrupt] = [0, '', undefined];
-      const clock = jest.spyOn(performance, 'now').mockImplementation(() => (nowMs += 60));
+      const clock = jest.spyOn(performance, 'now').mockImplementation(() => (nowMs += 110));
       const { code } = await treering([name, file, target], {
         trapInterrupt: (listener) => ((interrupt = listener), () => {}),
         stderr: sink((chunk) => ((shown += chunk), interrupt()), { isTTY: true }),
