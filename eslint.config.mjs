@@ -5,24 +5,29 @@ import vue from 'eslint-plugin-vue';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-/** The workspaces that each shipped workspace may import. Imports point one way. */
-const MAY_IMPORT = {
-  core: [],
-  store: ['core'],
-  htree: ['core', 'store'],
-  db: ['core', 'store', 'htree'],
-  level: ['db'],
-  cli: ['db'],
+/**
+ * Imports point one way. Each shipped workspace lists the entries of others that it may import, and
+ * then its own parts, lowest first. A part imports only from those before it, types included. The
+ * files at the top of a workspace that are not listed come last, and may import all.
+ */
+const LAYERS = {
+  core: [[], 'errors bytes codecs node btree htree persistent'],
+  store: [['core'], 'host pages revisions sharing space graph commit system'],
+  htree: [['core'], ''],
+  kinds: [['core', 'store', 'htree'], ''],
+  upkeep: [['core', 'store', 'store/records', 'kinds'], 'base check inspect copy compact salvage'],
+  db: [['core', 'store', 'kinds', 'upkeep'], 'api mutations session collections history'],
+  level: [['db'], ''],
+  cli: [['db'], ''],
 };
-const WORKSPACES = [...Object.keys(MAY_IMPORT), 'testkit', 'bench'];
+const WORKSPACES = [...Object.keys(LAYERS), 'testkit', 'bench'];
 
 const TESTS = ['**/*.test.ts', '**/*.fixture.ts', '**/fixtures/**'];
-const PORTABLE = ['core', 'store', 'htree', 'db'];
-const NODE_SEAM = 'packages/store/src/{devices,platform,sharing}/**';
+const NEEDS_NODE = ['level', 'cli', 'store/system'];
 
 const NO_NODE = {
   regex: `^(node:|(${builtinModules.join('|')})$)`,
-  message: 'This code also runs in browsers. Reach Node through the platform of the store.',
+  message: 'This code also runs in browsers. Reach Node through the host.',
 };
 
 function restrictImports(name, allowed, ...more) {
@@ -40,16 +45,39 @@ function restrictImports(name, allowed, ...more) {
   return { 'no-restricted-imports': ['error', { patterns }] };
 }
 
-function importRules([name, allowed]) {
-  const inTests = new Set([name, ...allowed, 'core', 'db', 'testkit']);
+function importRules([name, [allowed, order]]) {
+  const parts = order.split(' ').filter(Boolean);
+  const portable = (place) => (NEEDS_NODE.includes(place) ? [] : [NO_NODE]);
+  const onlyFrom = (lower) => ({
+    regex: `^\\.\\.(?!/(${lower.join('|')})(/[^.]|$))`,
+    message: `This folder may import only from: ${lower.join(', ') || 'itself'}.`,
+  });
   return [
     {
       files: [`packages/${name}/**/*.ts`],
-      rules: restrictImports(name, allowed, ...(PORTABLE.includes(name) ? [NO_NODE] : [])),
+      rules: restrictImports(name, allowed, ...portable(name)),
     },
+    // A folder that is not listed imports nothing from outside, so it cannot be part of a circle.
+    ...(parts.length === 0 ? [] : ['*', ...parts]).map((part, index) => ({
+      files: [`packages/${name}/src/${part}/**/*.ts`],
+      rules: restrictImports(
+        name,
+        allowed,
+        ...portable(`${name}/${part}`),
+        onlyFrom(parts.slice(0, Math.max(index - 1, 0))),
+      ),
+    })),
     {
       files: TESTS.map((tests) => [`packages/${name}/**/*.ts`, tests]),
-      rules: restrictImports(`A test of ${name}`, [...inTests]),
+      rules: restrictImports(`A test of ${name}`, [
+        name,
+        ...allowed,
+        'core',
+        'store/records',
+        'htree',
+        'db',
+        'testkit(/\\w+)?',
+      ]),
     },
   ];
 }
@@ -93,10 +121,7 @@ export default defineConfig(
       '@typescript-eslint/explicit-module-boundary-types': 'error',
     },
   },
-  Object.entries(MAY_IMPORT).flatMap(importRules),
-  {
-    files: [`${NODE_SEAM}/*.ts`],
-    ignores: TESTS,
-    rules: restrictImports('store', MAY_IMPORT.store),
-  },
+  Object.entries(LAYERS).flatMap(importRules),
+  // The browser build takes its twin instead.
+  { files: ['packages/store/src/host/zlib.ts'], rules: restrictImports('store', ['core']) },
 );

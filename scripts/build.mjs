@@ -14,7 +14,7 @@ const packages = path.join(root, 'packages');
 const LIBRARY = {
   index: 'db/src/public',
   core: 'core/src/public',
-  store: 'store/src/public',
+  store: 'upkeep/src/public',
   htree: 'htree/src/public',
   level: 'level/src/index',
 };
@@ -26,9 +26,12 @@ const BROWSER = {
   htree: LIBRARY.htree,
 };
 
-const PLATFORM = path.join(packages, 'store/src/platform/index.ts');
-const BROWSER_PLATFORM = path.join(packages, 'store/src/platform/browser.ts');
-const NODE_ONLY = /[\\/]store[\\/]src[\\/](devices|platform|sharing)[\\/]/;
+const inStore = (file) => path.join(packages, 'store/src', file);
+const FOR_BROWSERS = {
+  [inStore('system/node.ts')]: inStore('system/browser.ts'),
+  [inStore('host/zlib.ts')]: inStore('host/zlib.browser.ts'),
+};
+const NODE_ONLY = /[\\/]store[\\/]src[\\/]system[\\/]/;
 
 /** Resolves relative and workspace imports in a tree shaped like packages/; the rest is external. */
 function workspaces(folder, extension, replacements = {}) {
@@ -38,8 +41,10 @@ function workspaces(folder, extension, replacements = {}) {
       let base;
       if (!importer) base = path.join(folder, id);
       else if (id.startsWith('.')) base = path.resolve(path.dirname(importer), id);
-      else if (id.startsWith('@treering/')) base = path.join(folder, id.split('/')[1], 'src');
-      else return false;
+      else if (id.startsWith('@treering/')) {
+        const [, name, entry = ''] = id.split('/');
+        base = path.join(folder, name, 'src', entry);
+      } else return false;
       const candidates = [base + extension, path.join(base, `index${extension}`)];
       const file = candidates.find((candidate) => fs.existsSync(candidate));
       if (!file) this.error(`Cannot find ${id}, imported by ${importer ?? 'the build'}`);
@@ -116,7 +121,7 @@ async function buildForNode() {
 async function buildForBrowsers() {
   const bundle = await rollup({
     input: BROWSER,
-    plugins: [workspaces(packages, '.ts', { [PLATFORM]: BROWSER_PLATFORM }), stripTypes],
+    plugins: [workspaces(packages, '.ts', FOR_BROWSERS), stripTypes],
     // The store's barrel names Node's modules too. They drop out whole when nothing uses them.
     treeshake: { moduleSideEffects: (id, external) => !external && !NODE_ONLY.test(id) },
     onwarn() {},

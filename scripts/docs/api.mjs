@@ -7,7 +7,7 @@ import { root } from '../npm.mjs';
 const ENTRY_POINTS = {
   'db/src/public': ['treering', 'The database. Start at `open`, which returns a `Database`.'],
   'core/src/public': ['treering/core', 'The B-tree as a persistent value, with no file.'],
-  'store/src/public': ['treering/store', 'The headers, pages and nodes of a file, as plain data.'],
+  'upkeep/src/public': ['treering/store', 'The headers, pages and nodes of a file, as plain data.'],
   'htree/src/public': [
     'treering/htree',
     'The H-tree as a persistent value, and its hash function.',

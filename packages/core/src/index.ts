@@ -10,6 +10,7 @@ export {
 } from './errors';
 export {
   afterPrefix,
+  Batcher,
   ByteReader,
   type ByteSpan,
   ByteWriter,
@@ -116,6 +117,8 @@ export {
 } from './btree/repack';
 export {
   type Bound,
+  type Entries,
+  type EntryCursor,
   type KeyRange,
   type NodeSource,
   positionsOf,

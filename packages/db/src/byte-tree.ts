@@ -6,25 +6,26 @@ import {
   ByteWriter,
   codecs,
   decodeLossy,
+  type EntryCursor,
+  type KeyRange,
   MAX_KEY_BYTES,
   MAX_VALUE_BYTES,
   type Node,
   positionsOf,
-  readAscii,
   spanOf,
   tooLarge,
-  TreeCursor,
   tryWriteUtf8,
   WHOLE_RANGE,
 } from '@treering/core';
-import { type StoredCollection, type StoreTransaction } from '@treering/store';
+import type { StoredCollection } from '@treering/store';
 import type { Database, Transaction } from './api/database';
 import { Binding } from './collections/binding';
-import { declare, type KindRules } from './collections/declare';
-import type { Connection } from './scopes/connection';
-import { scopeOf } from './scopes/owner';
-import type { PinnedScope } from './scopes/pinned-scope';
-import type { Scope } from './scopes/scope';
+import { declare } from './collections/declare';
+import { LeafText } from './collections/leaf-text';
+import type { Mutations } from './mutations/mutations';
+import type { Connection } from './session/connection';
+import type { PinnedScope } from './session/pinned-scope';
+import { type Scope, scopeOf } from './session/scope';
 
 /** Text stands for its UTF-8, with U+FFFD for each lone surrogate. */
 export type TextOrBytes = string | Uint8Array;
@@ -34,7 +35,6 @@ export type Bounds = Partial<Record<'gt' | 'gte' | 'lt' | 'lte', TextOrBytes>>;
 
 type BytesBinding = Binding<Uint8Array, Uint8Array>;
 
-const RULES: KindRules = { kind: 'tree', optionNames: ['key', 'value', 'compress'] };
 /** So many reads of text make a scan, for which it pays to decode a leaf at a time. */
 const SCAN_READS = 6;
 const keyBuffer = ByteWriter.scratch();
@@ -57,8 +57,7 @@ export class ByteTree {
   static open(db: Database, name: string): ByteTree {
     const scope = scopeOf(db) as Scope;
     const options = { key: codecs.bytes, value: codecs.bytes, compress: false };
-    const declaration = declare(scope, RULES, name, options);
-    return new ByteTree(scope, new Binding(scope, declaration));
+    return new ByteTree(scope, new Binding(scope.store, declare(scope, 'tree', name, options)));
   }
 
   /** Throws `TOO_LARGE` for a key that `set` would refuse. */
@@ -85,38 +84,35 @@ export class ByteTree {
 
   get<T>(key: TextOrBytes, decode: ByteDecoder<T>): T | undefined {
     return this.#scope.read(this.#binding, (collection: StoredCollection): T | undefined => {
-      const { tree } = collection;
-      const leaf = tree.find(encode(key, keyBuffer));
-      return leaf && valueAt(this.#binding, collection, leaf, tree.foundIndex, decode);
+      const leaf = collection.find(encode(key, keyBuffer));
+      return leaf && valueAt(collection, leaf, collection.foundIndex, decode);
     });
   }
 
   has(key: TextOrBytes): boolean {
     return this.#scope.read(
       this.#binding,
-      ({ tree }: StoredCollection): boolean => tree.find(encode(key, keyBuffer)) !== undefined,
+      (tree: StoredCollection): boolean => tree.find(encode(key, keyBuffer)) !== undefined,
     );
   }
 
   /** The caller has made sure that both fit. */
   set(key: TextOrBytes, value: TextOrBytes): void {
-    const binding = this.#binding;
-    this.#scope.write(binding, (collection: StoredCollection, transaction: StoreTransaction) =>
-      binding.store(collection, transaction, encode(key, keyBuffer), encode(value, valueBuffer)),
+    this.#scope.write(this.#binding, (tree: StoredCollection, mutations: Mutations) =>
+      mutations.set(tree, encode(key, keyBuffer), encode(value, valueBuffer)),
     );
   }
 
   delete(key: TextOrBytes): void {
-    const binding = this.#binding;
-    this.#scope.write(binding, (collection: StoredCollection, transaction: StoreTransaction) =>
-      binding.erase(collection, transaction, encode(key, keyBuffer)),
+    this.#scope.write(this.#binding, (tree: StoredCollection, mutations: Mutations) =>
+      mutations.delete(tree, encode(key, keyBuffer)),
     );
   }
 
   /** Deletes up to `limit` entries within the bounds, starting at the lowest or the highest. */
   deleteRange(bounds: Bounds, reverse: boolean, limit: number): void {
-    this.#scope.write(this.#binding, ({ tree }: StoredCollection, { editor }: StoreTransaction) =>
-      editor.removeBetween(tree, ...locate(new TreeCursor(tree), bounds, reverse, limit)),
+    this.#scope.write(this.#binding, (tree: StoredCollection, mutations: Mutations) =>
+      mutations.deleteRange(tree, rangeOf(bounds, reverse, limit)),
     );
   }
 
@@ -124,73 +120,52 @@ export class ByteTree {
   reader(): PositionReader {
     return this.#scope.read(
       this.#binding,
-      (collection: StoredCollection) => new PositionReader(this.#binding, collection),
+      (collection: StoredCollection) => new PositionReader(collection),
     );
   }
 }
 
 /** Reads a pinned tree's entries by their positions. Neighbours cost no descent. */
 export class PositionReader {
-  readonly #binding: BytesBinding;
   readonly #collection: StoredCollection;
-  readonly #cursor: TreeCursor;
+  readonly #cursor: EntryCursor;
+  readonly #text: LeafText = new LeafText(Infinity, Infinity);
   #textReads: number = 0;
-  /** The first position in the leaf that the next two fields are of. */
-  #textPosition: number = -1;
-  #prefixText: string = '';
-  #entriesText: string | undefined = undefined;
 
-  constructor(binding: BytesBinding, collection: StoredCollection) {
-    this.#binding = binding;
+  constructor(collection: StoredCollection) {
     this.#collection = collection;
-    this.#cursor = new TreeCursor(collection.tree);
+    this.#cursor = collection.entries.cursor();
   }
 
   /** The first position within the bounds, and the one after the last. */
   locate(bounds: Bounds, reverse: boolean = false, limit: number = Infinity): [number, number] {
-    return locate(this.#cursor, bounds, reverse, limit);
+    return positionsOf(this.#cursor, rangeOf(bounds, reverse, limit));
   }
 
   keyAt<T>(position: number, decode: ByteDecoder<T>): T {
     const { leaf, index } = this.#cursor.moveTo(position);
-    const text = decode === decodeText ? this.#textOf(leaf, position - index) : undefined;
-    if (text !== undefined) {
-      const [start, end] = [leaf.suffixStart(index), leaf.payloadStart(index)];
-      return (this.#prefixText + text.slice(start - leaf.entriesAt, end - leaf.entriesAt)) as T;
-    }
+    const text = this.#isText(leaf, index, decode) ? this.#text.keyAt(leaf, index) : undefined;
+    if (text !== undefined) return text as T;
     const { bytes, length } = leaf.keyInto(index, keyBuffer);
     return decode(bytes, 0, length);
   }
 
   valueAt<T>(position: number, decode: ByteDecoder<T>): T {
     const { leaf, index } = this.#cursor.moveTo(position);
-    const text = decode === decodeText ? this.#textOf(leaf, position - index) : undefined;
-    if (text === undefined) return valueAt(this.#binding, this.#collection, leaf, index, decode);
-    const { entriesAt } = leaf;
-    return text.slice(leaf.payloadStart(index) - entriesAt, leaf.entryEnd(index) - entriesAt) as T;
+    if (this.#isText(leaf, index, decode)) return this.#text.valueAt(leaf, index) as T;
+    return valueAt(this.#collection, leaf, index, decode);
   }
 
-  /**
-   * A leaf's entries as one string to slice, if they are ASCII. The marker of an external value is
-   * not, so such a leaf has every value in it.
-   */
-  #textOf(leaf: Node, firstPosition: number): string | undefined {
-    if (firstPosition === this.#textPosition) return this.#entriesText;
-    if (++this.#textReads < SCAN_READS) return undefined;
-    const prefix = readAscii(leaf.bytes, leaf.prefixAt, leaf.slotAt(0));
-    this.#textPosition = firstPosition;
-    this.#prefixText = prefix ?? '';
-    return (this.#entriesText =
-      prefix === undefined
-        ? undefined
-        : readAscii(leaf.bytes, leaf.entriesAt, leaf.entryStart(leaf.count)));
+  #isText(leaf: Node, index: number, decode: ByteDecoder<unknown>): boolean {
+    if (decode !== decodeText || ++this.#textReads < SCAN_READS) return false;
+    return this.#text.covers(this.#collection.entries, leaf, index);
   }
 }
 
 /** Makes the relaxed commits so far durable; off the event loop, unless writers take turns. */
 export async function flushAsync(db: Database): Promise<void> {
   const connection = scopeOf(db) as Connection;
-  if (connection.manager.isExclusive) await connection.requireWriter().syncAsync();
+  if (connection.store.isExclusive) await connection.store.requireWriter().syncAsync();
   else db.flush();
 }
 
@@ -207,7 +182,6 @@ function requireFit(what: string, data: TextOrBytes, limitBytes: number): void {
 }
 
 function valueAt<T>(
-  binding: BytesBinding,
   collection: StoredCollection,
   leaf: Node,
   index: number,
@@ -216,19 +190,14 @@ function valueAt<T>(
   if (!leaf.isExternal(index)) {
     return decode(leaf.bytes, leaf.payloadStart(index), leaf.entryEnd(index));
   }
-  const bytes = binding.valueBytesAt(collection, leaf, index);
+  const bytes = collection.valueAt(leaf, index);
   return decode(bytes, 0, bytes.length);
 }
 
-function locate(
-  cursor: TreeCursor,
-  { gt, gte, lt, lte }: Bounds,
-  reverse: boolean,
-  limit: number,
-): [number, number] {
+function rangeOf({ gt, gte, lt, lte }: Bounds, reverse: boolean, limit: number): KeyRange {
   const bound = (key: TextOrBytes | undefined, inclusive: boolean): Bound[] =>
     key === undefined ? [] : [{ key: encode(key, new ByteWriter()), inclusive }];
   const lower = bound(gt, false).concat(bound(gte, true));
   const upper = bound(lt, false).concat(bound(lte, true));
-  return positionsOf(cursor, { ...WHOLE_RANGE, lower, upper, reverse, limit });
+  return { ...WHOLE_RANGE, lower, upper, reverse, limit };
 }

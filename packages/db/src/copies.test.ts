@@ -1,10 +1,10 @@
 // What every kind of copy owes its source: its permissions, and silence about deleted data.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { platform } from '@treering/store';
+import { defaultHost } from '@treering/store';
 import { tempPath, testSeed } from '@treering/testkit';
-import fc from 'fast-check';
 import { open } from './public';
+import fc from 'fast-check';
 
 const posixDescribe = process.platform === 'win32' ? describe.skip : describe;
 const modeOf = (path) => fs.statSync(path).mode & 0o777;
@@ -59,7 +59,7 @@ posixDescribe('permissions', () => {
       throw new Error('EPERM');
     });
     const { uid, gid } = fs.statSync(dirname(path));
-    platform.stageFile(path, { uid, gid: gid + 1, mode: 0o660 }).publish();
+    defaultHost.stageFile(path, { uid, gid: gid + 1, mode: 0o660 }).publish();
     expect(modeOf(path)).toBe(0o600);
   });
 

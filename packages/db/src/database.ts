@@ -1,24 +1,48 @@
-import { isPromiseLike, renderValue, requireFunction } from '@treering/core';
-import { MemoryDevice, type Recovery } from '@treering/store';
-import type { BackupOptions, BackupResult, CompactOptions, CompactResult } from './api/copying';
-import type { Database, ManualTransaction, Snapshot, Transaction } from './api/database';
-import type { CommitListener, ReaderInfo, RevisionInfo, Watcher } from './api/history';
-import type { CheckResult, Stats } from './api/inspection';
-import { checkDatabase } from './check/check';
-import { CollectionSource } from './collection-source';
-import './dispose';
-import { listReaders } from './history/readers';
-import { restoreRevision } from './history/restore';
-import { listRevisions, pinRevision, removeTag, setTag } from './history/revisions';
+import { invalid, isPromiseLike, renderValue, requireFunction } from '@treering/core';
+import {
+  type Catalog,
+  type CollectionSpec,
+  MemoryDevice,
+  type Recovery,
+  type RevisionInfo,
+} from '@treering/store';
+import {
+  backUp,
+  type BackupOptions,
+  type BackupResult,
+  checkFile,
+  type CheckResult,
+  compactFile,
+  type CompactOptions,
+  type CompactResult,
+  gatherStats,
+  listReaders,
+  type ReaderInfo,
+  type Stats,
+  Task,
+  writeImage,
+} from '@treering/upkeep';
+import { requireName } from './api/arguments';
+import type {
+  CommitListener,
+  Database,
+  ManualTransaction,
+  Snapshot,
+  Transaction,
+  Watcher,
+} from './api/database';
+import {
+  BegunTransaction,
+  CollectionSource,
+  PinnedSnapshot,
+  ScopedTransaction,
+} from './collections/sources';
 import { watchCommits } from './history/watch';
-import type { Connection } from './scopes/connection';
-import type { TransactionScope } from './scopes/transaction-scope';
-import { PinnedSnapshot } from './snapshot';
-import { BegunTransaction, ScopedTransaction } from './transaction';
-import { backUp } from './upkeep/backup';
-import { compactFile } from './upkeep/compact';
-import { writeTidyImage } from './upkeep/image';
-import { gatherStats } from './upkeep/stats';
+import type { Mutations } from './mutations/mutations';
+import type { Connection } from './session/connection';
+import { knownOrder } from './session/known-orders';
+import { refuseInCodec, WHOLE_CATALOG } from './session/scope';
+import type { TransactionScope } from './session/transaction-scope';
 
 /** What a form of `open` adds to flushing and closing. */
 export interface Housekeeping {
@@ -39,16 +63,16 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   get revision(): number {
-    this.scope.requireOpen();
-    return this.scope.manager.latest().revision;
+    this.scope.store.requireOpen();
+    return this.scope.store.revision;
   }
 
   get recovery(): Recovery | undefined {
-    return this.scope.manager.recovery;
+    return this.scope.store.recovery;
   }
 
   get closed(): boolean {
-    return this.scope.isClosed;
+    return this.scope.store.isClosed;
   }
 
   protected title(): string {
@@ -73,13 +97,13 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   flush(): void {
-    this.scope.requireOpen();
-    this.scope.manager.writer?.sync();
+    this.scope.store.requireOpen();
+    this.scope.store.writer?.sync();
     this.#housekeeping.save?.();
   }
 
   snapshot(revisionOrTag?: number | string): Snapshot {
-    return new PinnedSnapshot(this.scope.pinned(pinRevision(this.scope, 'shared', revisionOrTag)));
+    return new PinnedSnapshot(this.scope.store, this.scope.store.pin('shared', revisionOrTag));
   }
 
   read<T>(work: (snapshot: Snapshot) => T): T {
@@ -96,19 +120,31 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   revisions(): RevisionInfo[] {
-    return listRevisions(this.scope);
+    return this.scope.store.revisions();
   }
 
   tag(name: string, revisionOrTag?: number | string): number {
-    return setTag(this.scope, name, revisionOrTag);
+    requireName(name, 'a tag');
+    return this.#change(({ catalog }: Mutations): number => catalog.tag(name, revisionOrTag));
   }
 
   untag(name: string): boolean {
-    return removeTag(this.scope, name);
+    requireName(name, 'a tag');
+    return this.#change(({ catalog }: Mutations): boolean => catalog.untag(name));
   }
 
   restore(revisionOrTag: number | string): void {
-    restoreRevision(this.scope, revisionOrTag);
+    if (revisionOrTag === undefined)
+      throw invalid('db.restore() takes a revision or the name of a tag');
+    const { store } = this.scope;
+    this.#change(({ catalog }: Mutations): void => {
+      const pin = store.pin('private', revisionOrTag);
+      try {
+        catalog.restore(pin);
+      } finally {
+        store.release(pin);
+      }
+    });
   }
 
   watch(listener: CommitListener): Watcher {
@@ -116,41 +152,45 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   readers(): ReaderInfo[] {
-    return listReaders(this.scope);
+    return listReaders(this.scope.store);
   }
 
   check(): CheckResult {
-    return checkDatabase(this.scope);
+    const { store } = this.scope;
+    return checkFile(store, (name: string, spec: CollectionSpec) => knownOrder(store, name, spec));
   }
 
   stats(): Stats {
-    return gatherStats(this.scope);
+    return gatherStats(this.scope.store);
   }
 
   clearCache(): void {
-    this.scope.requireOpen();
-    this.scope.refuseInCodec('clear the cache');
-    this.scope.manager.nodes.cache.clear();
+    this.scope.store.requireOpen();
+    refuseInCodec(this.scope.store, 'clear the cache');
+    this.scope.store.clearCache();
   }
 
   backup(path: string, options?: BackupOptions): Promise<BackupResult> {
-    return backUp(this.scope, path, options);
+    return backUp(this.scope.store, path, options);
   }
 
-  compact(options?: CompactOptions): Promise<CompactResult> {
-    return compactFile(this.scope, options);
+  async compact(options?: CompactOptions): Promise<CompactResult> {
+    const { store, queue } = this.scope;
+    const task = new Task(store.host, 'compact()', options);
+    queue.refuseNesting('db.compact()');
+    const onCommit = (): void => this.scope.announce('commit');
+    return compactFile(store, { inTurn: queue.inTurn.bind(queue), onCommit }, task);
   }
 
   toBytes(): Uint8Array {
-    this.scope.requireOpen();
     const image = new MemoryDevice();
-    writeTidyImage(this.scope.manager, image);
+    writeImage(this.scope.store, image);
     return image.toBytes();
   }
 
   close(): void {
     if (this.closed) return;
-    this.scope.refuseInCodec('close the database');
+    refuseInCodec(this.scope.store, 'close the database');
     // If saving fails, the data exists only here, so the database stays open for another try.
     this.#housekeeping.save?.();
     try {
@@ -170,6 +210,12 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.closeAsync();
+  }
+
+  #change<T>(work: (mutations: Mutations) => T): T {
+    return this.scope.write(WHOLE_CATALOG, (_: Catalog, mutations: Mutations): T =>
+      work(mutations),
+    );
   }
 
   #release(): void {

@@ -1,11 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { writeUint32 } from '@treering/core';
-import { HEADER_AREA_BYTES, HEADER_BYTES, platform, SLOT_OFFSETS } from '@treering/store';
+import { defaultHost, zlib } from '@treering/store';
+import { HEADER_AREA_BYTES, HEADER_BYTES, SLOT_OFFSETS } from '@treering/store/records';
 import { SimulatedDisk, tempFolder, testSeed } from '@treering/testkit';
+import { KEY, openDisk, pairs } from '@treering/testkit/copying';
 import { codecs, open } from './public';
-import { scopeOf } from './scopes/owner';
-import { KEY, openDisk, pairs } from './upkeep/copying.fixture';
+import { scopeOf } from './session/scope';
 
 const PAGE_BYTES = 4096;
 const code = (code) => expect.objectContaining({ code });
@@ -26,14 +27,16 @@ async function markersWritten(secret) {
     device.write = (bytes, offset) => (scan(where, bytes), write(bytes, offset));
     return device;
   };
-  const { scratchDevice, stageFile, openFile } = platform;
+  const { scratchDevice, stageFile, openFile } = defaultHost;
   const tapped = (where, file) => (tap(where, file.device), file);
   jest
-    .spyOn(platform, 'scratchDevice')
+    .spyOn(defaultHost, 'scratchDevice')
     .mockImplementation((near) => tap('scratch', scratchDevice(near)));
-  jest.spyOn(platform, 'stageFile').mockImplementation((file) => tapped('staged', stageFile(file)));
   jest
-    .spyOn(platform, 'openFile')
+    .spyOn(defaultHost, 'stageFile')
+    .mockImplementation((file) => tapped('staged', stageFile(file)));
+  jest
+    .spyOn(defaultHost, 'openFile')
     .mockImplementation((...given) => tapped('database', openFile(...given)));
 
   const folder = tempFolder();
@@ -120,7 +123,7 @@ test('no byte of the header can be changed, even with its checksum put right', (
     for (const slot of SLOT_OFFSETS) {
       altered[slot + at] ^= 1;
       const checksumAt = slot + HEADER_BYTES - 4;
-      writeUint32(altered, checksumAt, platform.crc32(altered.subarray(slot, checksumAt), 0));
+      writeUint32(altered, checksumAt, zlib.crc32(altered.subarray(slot, checksumAt), 0));
     }
     const refusal = /^(CORRUPT|WRONG_KEY|NOT_A_DATABASE|UNSUPPORTED_VERSION)$/;
     expect(() => open(altered, { key: KEY })).toThrow(code(expect.stringMatching(refusal)));
@@ -129,14 +132,14 @@ test('no byte of the header can be changed, even with its checksum put right', (
 
 /** As if someone had forged every checksum, so that only authentication is left to notice. */
 function blindChecksums() {
-  jest.spyOn(platform, 'crc32').mockReturnValue(0);
+  jest.spyOn(zlib, 'crc32').mockReturnValue(0);
 }
 
 test('an altered page fails authentication', () => {
   blindChecksums();
   const image = sampleImage();
   const db = open(image, { key: KEY });
-  const { offset } = scopeOf(db).manager.latestCatalog().find('t').header.root.address;
+  const { offset } = scopeOf(db).store.latestCatalog().find('t').header.root.address;
   // The subkey's id, the nonce and the ciphertext.
   for (const at of [39, 51, 63, 200]) {
     const altered = image.slice();
@@ -151,7 +154,7 @@ test("a lost commit's page does not pass for the one of the same place and birth
   const [lost, real] = ['lost', 'real'].map((value) => {
     const db = open(base, { key: KEY, readOnly: false });
     db.tree('t').set('a', value);
-    const { address } = scopeOf(db).manager.latestCatalog().find('t').header.root;
+    const { address } = scopeOf(db).store.latestCatalog().find('t').header.root;
     return { image: db.toBytes(), offset: address.offset, birth: address.birth };
   });
   expect([lost.offset, lost.birth]).toEqual([real.offset, real.birth]);

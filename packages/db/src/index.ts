@@ -1,12 +1,25 @@
 // For the other workspaces. What ships is in public.ts.
 export * from './public';
+export { standInCodec } from '@treering/kinds';
+export { type CollectionSpec, defaultHost, type Timer } from '@treering/store';
+export {
+  APPEND_ORDER,
+  type FoundCollection,
+  type Loss,
+  type SalvagedCollection,
+  type SalvageReport,
+} from '@treering/upkeep';
 export type { ReadonlySorted } from './api/collection';
-export type { MapReads, MapWrites } from './api/map';
+export type { MapReads, MapWrites } from './api/maps';
+export { scopeOf } from './session/scope';
+export {
+  type Bounds,
+  type ByteDecoder,
+  ByteTree,
+  decodeText,
+  flushAsync,
+  type PositionReader,
+  type TextOrBytes,
+} from './byte-tree';
 export { openOn } from './open';
-export { scopeOf } from './scopes/owner';
-export * from './byte-tree';
-export { type CollectionSpec, platform, type Timer } from '@treering/store';
-export type { FoundCollection, Loss, SalvagedCollection, SalvageReport } from './salvage/report';
-export { salvage } from './salvage/salvage';
-export { createAtomically, writeAtomically } from './tooling/staged';
-export { APPEND_ORDER, fileFactsOf, specOf, standInCodec } from './tooling/stand-ins';
+export { createAtomically, fileFactsOf, salvage, specOf, writeAtomically } from './tooling';

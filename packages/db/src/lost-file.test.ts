@@ -1,7 +1,8 @@
 // Another program removes, replaces, overwrites or cuts the file of an open database.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { FileDevice, platform } from '@treering/store';
+import { defaultHost } from '@treering/store';
+import { FileDevice } from '@treering/store/records';
 import { tempFolder, tempPath } from '@treering/testkit';
 import { flushAsync } from './byte-tree';
 import { failure } from './history/history.fixture';
@@ -92,7 +93,7 @@ posixDescribe.each(Object.entries(MISHAPS))('a file that is %s', (name, mishap) 
     const { path, db } = inUse({ durability: 'relaxed' });
     mishap(path);
     expect(() => db.flush()).toThrow(failure('IO', 'while it was open'));
-    const warn = jest.spyOn(platform, 'warn').mockReturnValue();
+    const warn = jest.spyOn(defaultHost, 'warn').mockReturnValue();
     db.close();
     expect(warn.mock.calls).toEqual([[expect.stringContaining('before its last commits')]]);
 

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { platform } from '@treering/store';
+import { defaultHost } from '@treering/store';
 import { SimulatedDisk, tempPath, testSeed } from '@treering/testkit';
+import { contentsOf, historyOf, KEY, pairs } from '@treering/testkit/copying';
 import { open } from './public';
-import { contentsOf, historyOf, KEY, pairs } from './upkeep/copying.fixture';
 
 const code = (code) => expect.objectContaining({ code });
 const neighboursOf = (file) => fs.readdirSync(path.dirname(file));
@@ -108,7 +108,7 @@ describe('open(path, { inMemory: true })', () => {
   test('a new database is saved even if empty, and an unchanged one is not saved again', () => {
     const file = tempPath();
     open(file, { inMemory: true }).close();
-    const staging = jest.spyOn(platform, 'stageFile');
+    const staging = jest.spyOn(defaultHost, 'stageFile');
     const db = open(file, { inMemory: true, create: false });
     db.flush();
     db.close();
@@ -134,8 +134,8 @@ describe('open(path, { inMemory: true })', () => {
     const file = fileWith(1);
     const db = open(file, { inMemory: true });
     db.tree('t').set('a', 2).load(pairs(2000));
-    const { stageFile } = platform;
-    const staging = jest.spyOn(platform, 'stageFile').mockImplementation((target) => {
+    const { stageFile } = defaultHost;
+    const staging = jest.spyOn(defaultHost, 'stageFile').mockImplementation((target) => {
       const full = Object.assign(new SimulatedDisk(testSeed), { capacityBytes: 20_000 });
       return { ...stageFile(target), device: full.open() };
     });

@@ -1,24 +1,20 @@
 import { invalid, renderValue, TreeringError } from '@treering/core';
+import { algorithmOf } from '@treering/kinds';
 import {
-  type Access,
+  defaultHost,
   type Device,
+  type Host,
   MemoryDevice,
-  NO_PEERS,
   type OpenedFile,
+  openStore,
   type Permissions,
-  platform,
-  RecordManager,
-  type StoreTransaction,
+  type StoreOptions,
 } from '@treering/store';
-import type { Database } from './api/database';
-import type { OpenOptions } from './api/options';
+import { bytesOf, SavedFile, warnOfMistakenPath, writeImage } from '@treering/upkeep';
+import type { Database, OpenOptions } from './api/database';
 import { OpenDatabase } from './database';
-import { warnOfFileOptions, warnOfMistakenPath } from './mistaken-paths';
-import { closeFile, SavedFile } from './saved-file';
-import { Connection } from './scopes/connection';
-import { WHOLE_CATALOG } from './scopes/scope';
-import { type Settings, settingsOf } from './settings';
-import { writeTidyImage } from './upkeep/image';
+import { Connection } from './session/connection';
+import { type Settings, settingsOf, warnOfFileOptions } from './session/settings';
 
 /** Opens a database file, and creates it if it is missing. */
 export function open(path: string, options?: OpenOptions): Database;
@@ -28,12 +24,16 @@ export function open(image: Uint8Array | ArrayBuffer, options?: OpenOptions): Da
 export function open(options?: OpenOptions): Database;
 export function open(nothing: undefined, options: OpenOptions): Database;
 export function open(source?: unknown, options?: OpenOptions): Database {
-  if (typeof source === 'string') return openPath(source, settingsOf(options));
+  if (typeof source === 'string') return openPath(source, settingsOf(defaultHost, options));
   const bytes = bytesOf(source);
   if (bytes !== undefined) {
-    const settings = settingsOf({ ...options, readOnly: options?.readOnly ?? true, create: false });
+    const settings = settingsOf(defaultHost, {
+      ...options,
+      readOnly: options?.readOnly ?? true,
+      create: false,
+    });
     if (bytes.length === 0) throw new TreeringError('NOT_A_DATABASE', 'the image is empty');
-    if (!settings.readOnly) warnOfFileOptions(options, false);
+    if (!settings.readOnly) warnOfFileOptions(defaultHost, options, false);
     return openPrivate(new MemoryDevice(bytes), settings);
   }
   const isOptions = options === undefined && isPlainObject(source);
@@ -43,33 +43,37 @@ export function open(source?: unknown, options?: OpenOptions): Database {
     );
   }
   const given = isOptions ? source : options;
-  const settings = settingsOf(given);
+  const settings = settingsOf(defaultHost, given);
   if (!settings.create)
     throw invalid('without a path, open() can only create a database in memory');
-  warnOfFileOptions(given, source === undefined);
+  warnOfFileOptions(defaultHost, given, source === undefined);
   return openPrivate(new MemoryDevice(), settings);
 }
 
-/** Opens a database on any device. It is closed again if that fails. */
-export function openOn(file: OpenedFile, options?: OpenOptions): Database {
-  const settings = settingsOf(options);
+/** Opens a database on any device and host. It is closed again if that fails. */
+export function openOn(
+  file: OpenedFile,
+  options?: OpenOptions,
+  host: Host = defaultHost,
+): Database {
+  const settings = settingsOf(host, options);
   return new OpenDatabase(connect(file, sharedAccess(settings), settings), {});
 }
 
 function openPath(path: string, given: Settings): Database {
   if (path === '')
     throw invalid('the path is empty; for a database in memory, call open() without one');
-  warnOfMistakenPath(path);
-  const realPath = platform.resolvePath(path);
+  warnOfMistakenPath(defaultHost, path);
+  const realPath = defaultHost.resolvePath(path);
   const settings = { ...given, path: realPath };
   if (settings.inMemory)
     return settings.readOnly ? openCopy(path, settings) : openSaved(realPath, settings);
-  const file = platform.openFile(path, settings);
+  const file = defaultHost.openFile(path, settings);
   const permissions = (): Permissions | undefined => file.device.status?.();
   const connection = connect(file, sharedAccess(settings), { ...settings, permissions });
   const remove = (): void =>
-    connection.manager.writer?.discardFile((): void => {
-      if (platform.isAt(realPath, file.device)) platform.removeFile(realPath);
+    connection.store.writer?.discardFile((): void => {
+      if (defaultHost.isAt(realPath, file.device)) defaultHost.removeFile(realPath);
     });
   return new OpenDatabase(connection, settings.deleteOnClose ? { remove } : {});
 }
@@ -78,11 +82,11 @@ function openSaved(path: string, settings: Settings): Database {
   const file = new SavedFile(path, settings);
   try {
     const permissions = (): Permissions | undefined => file.permissions();
-    const memory = { device: file.load(), peers: NO_PEERS };
+    const memory = { device: file.load() };
     const connection = connect(memory, 'write', { ...settings, permissions }, file);
     return new OpenDatabase(connection, {
       remove: settings.deleteOnClose ? (): void => file.remove() : undefined,
-      save: settings.deleteOnClose ? undefined : (): void => file.save(connection.manager),
+      save: settings.deleteOnClose ? undefined : (): void => file.save(connection.store),
       afterClose: (): void => file.close(),
     });
   } catch (error) {
@@ -93,10 +97,11 @@ function openSaved(path: string, settings: Settings): Database {
 
 /** Through an ordinary reader, since a writer may be at work on the file. */
 function openCopy(path: string, settings: Settings): Database {
-  const reader = connect(platform.openFile(path, settings), 'read', settings);
+  const file = defaultHost.openFile(path, settings);
+  const reader = connect(file, 'read', settings);
   try {
-    const [image, status] = [new MemoryDevice(), reader.manager.device.status()];
-    writeTidyImage(reader.manager, image);
+    const [image, status] = [new MemoryDevice(), file.device.status?.()];
+    writeImage(reader.store, image);
     return openPrivate(image, { ...settings, permissions: (): Permissions | undefined => status });
   } finally {
     reader.close();
@@ -105,52 +110,32 @@ function openCopy(path: string, settings: Settings): Database {
 
 function openPrivate(device: Device, settings: Settings): Database {
   const access = settings.readOnly ? 'image' : 'write';
-  return new OpenDatabase(connect({ device, peers: NO_PEERS }, access, settings), {});
+  return new OpenDatabase(connect({ device }, access, settings), {});
 }
 
 /** Opens the store, and brings its `keepRevisions` in line with the option. */
 export function connect(
   file: OpenedFile,
-  access: Access,
+  access: StoreOptions['access'],
   settings: Settings,
   saved?: SavedFile,
 ): Connection {
-  const { keepRevisions } = settings;
+  const store = openStore(file, { ...settings, access, algorithmOf });
   try {
-    const options = { ...settings, access, keepRevisions: keepRevisions ?? 0 };
-    const connection = new Connection(
-      new RecordManager(file.device, file.peers, options),
-      settings,
-    );
-    saved?.markSaved(connection.manager);
-    const stored = connection.manager.latest().keepRevisions;
-    if (connection.canWrite && keepRevisions !== undefined && keepRevisions !== stored) {
-      connection.write(WHOLE_CATALOG, (_: unknown, transaction: StoreTransaction): void => {
-        transaction.keepRevisions = keepRevisions;
-      });
-    }
-    return connection;
+    saved?.markSaved(store);
+    if (settings.keepRevisions !== undefined) store.keepRevisions(settings.keepRevisions);
+    return new Connection(store, settings);
   } catch (error) {
-    closeFile(file);
+    store.close();
     throw error;
   }
 }
 
-function sharedAccess({ readOnly, takesTurns }: Settings): Access {
+function sharedAccess({ readOnly, takesTurns }: Settings): StoreOptions['access'] {
   return readOnly ? 'read' : takesTurns ? 'turns' : 'write';
 }
 
-function bytesOf(source: unknown): Uint8Array | undefined {
-  if (ArrayBuffer.isView(source))
-    return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
-  return /ArrayBuffer\]$/.test(tagOf(source)) ? new Uint8Array(source as ArrayBuffer) : undefined;
-}
-
-function isPlainObject(source: unknown): source is OpenOptions {
-  return tagOf(source) === '[object Object]';
-}
-
 /** Unlike `instanceof`, it also knows objects from another realm. */
-function tagOf(value: unknown): string {
-  return Object.prototype.toString.call(value);
+function isPlainObject(source: unknown): source is OpenOptions {
+  return Object.prototype.toString.call(source) === '[object Object]';
 }

@@ -1,7 +1,7 @@
 // Another writer arrives just as the file is being replaced or removed.
 import fs from 'node:fs';
 import { hasCode } from '@treering/core';
-import { platform } from '@treering/store';
+import { defaultHost } from '@treering/store';
 import { tempPath } from '@treering/testkit';
 import { failure } from './history/history.fixture';
 import { open } from './public';
@@ -91,8 +91,8 @@ describe('saving a database that is held in memory', () => {
     const path = tempPath();
     const db = open(path, { inMemory: true });
     db.tree('t').set('ours', true);
-    const { stageFile } = platform;
-    jest.spyOn(platform, 'stageFile').mockImplementationOnce((target) => {
+    const { stageFile } = defaultHost;
+    jest.spyOn(defaultHost, 'stageFile').mockImplementationOnce((target) => {
       const staged = stageFile(target);
       const publish = () => {
         staged.publish();

@@ -1,8 +1,8 @@
 import type { TextOrBytes } from '@treering/db';
-import { AbstractChainedBatch } from 'abstract-level';
 import type { Committer } from './committer';
 import { Edits } from './edits';
 import type { WriteRequest } from './formats';
+import { AbstractChainedBatch } from 'abstract-level';
 
 export class EditBatch extends AbstractChainedBatch<object, unknown, unknown> {
   readonly #committer: Committer;

@@ -1,8 +1,8 @@
 import {
   type ByteTree,
   type Database,
+  defaultHost,
   flushAsync,
-  platform,
   type Timer,
   type Transaction,
 } from '@treering/db';
@@ -63,7 +63,7 @@ export class Committer {
 
   #newGroup(): Group {
     const committed = this.#enqueue(async (): Promise<void> => {
-      await platform.pause();
+      await defaultHost.pause();
       if (this.#gathering === group) this.#gathering = undefined;
       await this.#commitGroup(group);
     });
@@ -81,7 +81,7 @@ export class Committer {
     else this.#db.write(apply);
     if (sync) await this.#sync();
     else if (this.#syncTimer === undefined) {
-      this.#syncTimer = platform.every(SYNC_DELAY_MS, (): void => this.#syncUnasked());
+      this.#syncTimer = defaultHost.every(SYNC_DELAY_MS, (): void => this.#syncUnasked());
       this.#syncTimer.unref();
     }
   }

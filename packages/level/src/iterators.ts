@@ -1,8 +1,8 @@
 import type { ByteTree, TextOrBytes } from '@treering/db';
-import { AbstractIterator, AbstractKeyIterator, AbstractValueIterator } from 'abstract-level';
 import { levelError } from './errors';
 import type { RangeRequest } from './formats';
 import { RangeReader, type Shape } from './range-reader';
+import { AbstractIterator, AbstractKeyIterator, AbstractValueIterator } from 'abstract-level';
 
 type BaseClass = new (db: object, request: RangeRequest) => object;
 type IteratorClass = new (db: object, tree: ByteTree, request: RangeRequest) => object;

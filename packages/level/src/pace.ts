@@ -1,4 +1,4 @@
-import { platform } from '@treering/db';
+import { defaultHost } from '@treering/db';
 
 const READS_PER_TURN = 1024;
 
@@ -12,5 +12,5 @@ export function paced<T>(result: T, reads: number = 1): T | Promise<T> {
   readsThisTurn += reads;
   if (readsThisTurn < READS_PER_TURN) return result;
   readsThisTurn = 0;
-  return platform.pause().then((): T => result);
+  return defaultHost.pause().then((): T => result);
 }

@@ -1,6 +1,6 @@
 import type { ByteTree } from '@treering/db';
-import { AbstractSnapshot } from 'abstract-level';
 import { levelError } from './errors';
+import { AbstractSnapshot } from 'abstract-level';
 
 /** The types of abstract-level leave its constructor out. */
 const Base = AbstractSnapshot as new (options: object) => AbstractSnapshot;

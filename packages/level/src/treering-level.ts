@@ -1,5 +1,4 @@
 import { ByteTree, type Database, type TextOrBytes } from '@treering/db';
-import type { Transcoder } from 'abstract-level';
 import { EditBatch } from './chained-batch';
 import { Committer } from './committer';
 import { Edits } from './edits';
@@ -19,6 +18,7 @@ import type { DatabaseOptions, OpenOptions, StartEndOptions } from './options';
 import { paced } from './pace';
 import { deleteKeysOf, estimateBytes } from './ranges';
 import { PinnedSnapshot } from './snapshot';
+import type { Transcoder } from 'abstract-level';
 
 const COLLECTION = 'level';
 

@@ -1,43 +1,24 @@
-export type { Bookkeeping } from './commit/bookkeeping';
-export * from './commit/page-draft';
-export * from './commit/recovery';
-export * from './commit/store-transaction';
-export * from './commit/writer';
-export * from './copy/mover';
-export * from './copy/replica';
-export * from './copy/splices';
-export * from './devices/device';
-export * from './devices/file-device';
-export * from './devices/memory-device';
-export * from './graph/walker';
-export * from './image';
-export * from './platform';
-export * from './platform/platform';
-export * from './record-manager';
-export * from './records/cache';
-export * from './records/geometry';
-export * from './records/header';
-export * from './records/header-slots';
-export * from './records/internal-tree';
-export * from './records/large-values';
-export * from './records/node-store';
-export * from './records/page-io';
-export * from './records/record-reader';
-export * from './records/record-writer';
-export * from './records/root';
-export * from './revisions/catalog';
-export * from './revisions/collection-header';
-export * from './revisions/history';
-export * from './revisions/restore';
-export * from './revisions/revision-root';
-export * from './sharing/header-watch';
-export * from './sharing/peers';
-export * from './sharing/pins';
-export * from './sharing/stable-scan';
-export * from './space/commit-record';
-export * from './space/copied-pages';
-export * from './space/free-list';
-export * from './space/held-pages';
-export * from './space/page-map';
-export * from './space/page-set';
-export { inspectFile } from './inspect/inspect-file';
+// The facade. What works on records, as upkeep does, is in records.ts.
+export type { Device, Permissions } from './host/device';
+export type { AsyncContext, Host, OpenedFile, Timer } from './host/host';
+export { MemoryDevice } from './host/memory-device';
+export { type Block, ScratchFile } from './host/scratch-file';
+export { zlib } from './host/zlib';
+export type { LargeValue } from './pages/large-values';
+export type { UserCode } from './pages/node-store';
+export type { CollectionKind, CollectionSpec } from './revisions/catalog';
+export type { RevisionInfo } from './revisions/lookup';
+export type { ValueSink } from './graph/page-draft';
+export type { Recovery } from './commit/recovery';
+export type { SyncMode } from './commit/writer';
+export { defaultHost } from './system/node';
+export { openStore } from './record-manager';
+export type {
+  Catalog,
+  Pin,
+  Store,
+  StoredCollection,
+  StoreOptions,
+  StoreTransaction,
+  StoreWriter,
+} from './store';

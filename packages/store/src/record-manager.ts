@@ -1,66 +1,69 @@
 import { hasCode, TreeringError } from '@treering/core';
-import { FailStopDevice } from './commit/fail-stop-device';
+import { FailStopDevice } from './commit/guarded-device';
 import { chooseHeader, type Recovery, type Verdict } from './commit/recovery';
 import { lockedError, Writer } from './commit/writer';
-import type { Device } from './devices/device';
-import { platform } from './platform';
-import type { Secret } from './platform/platform';
-import { type Header, isSameCommit, newHeader, type RevisionRoot } from './records/header';
-import { HeaderSlots, type Slot } from './records/header-slots';
-import { NodeStore } from './records/node-store';
-import { RecordReader } from './records/record-reader';
-import { Catalog } from './revisions/catalog';
+import type { Device } from './host/device';
+import { closedError } from './host/file-device';
+import { closeFile, type Host, type OpenedFile } from './host/host';
+import { NO_PEERS, type Peers } from './host/peers';
+import { ScratchFile } from './host/scratch-file';
+import { type Header, HeaderSlots, isSameCommit, newHeader, type Slot } from './pages/header';
+import { NodeStore, type UserCode } from './pages/node-store';
+import { RecordReader } from './pages/records';
+import type { RevisionRoot } from './pages/root';
+import { CatalogTree } from './revisions/catalog';
+import { findKept, listRevisions, noSuchRevision, type RevisionInfo } from './revisions/lookup';
 import { HeaderWatch, readSettled } from './sharing/header-watch';
-import type { Peers } from './sharing/peers';
-import { type Pin, Pins } from './sharing/pins';
-
-/**
- * - `write`: the only writer, for as long as it is open.
- * - `turns`: one of several writers.
- * - `read`: a reader beside whoever writes.
- * - `image`: a reader of bytes that cannot change.
- */
-export type Access = 'write' | 'turns' | 'read' | 'image';
-
-export interface StoreOptions {
-  readonly access: Access;
-  readonly path?: string;
-  readonly create: boolean;
-  readonly cacheBytes: number;
-  readonly lockTimeoutMs: number;
-  readonly secret: Secret | undefined;
-  /** These two count only when the database is created. */
-  readonly pageBytes: number;
-  readonly keepRevisions: number;
-}
+import { type HeldPin, type PinKind, Pins } from './sharing/pins';
+import type { Store, StoreOptions } from './store';
 
 /** A writer may overtake a reader that has no pin, but not again and again. */
 const OVERTAKEN_ATTEMPTS = 20;
 
+/** Opens a store on a file, which it then owns. The file is closed if that fails. */
+export function openStore(file: OpenedFile, options: StoreOptions): Store {
+  try {
+    return new RecordManager(file.device, file.peers ?? NO_PEERS, options);
+  } catch (error) {
+    closeFile(file);
+    throw error;
+  }
+}
+
+/** What lies behind the facade, for those who work on records. */
+export function managerOf(store: Store): RecordManager {
+  store.requireOpen();
+  return store as RecordManager;
+}
+
 /** One handle on a database file. It opens the file and ties the parts of the store together. */
-export class RecordManager {
+export class RecordManager implements Store {
+  readonly options: StoreOptions;
+  readonly host: Host;
+  readonly name: string;
   readonly device: FailStopDevice;
-  /** The real path of the file behind the database, if there is one. */
-  readonly path: string | undefined;
   readonly peers: Peers;
   readonly nodes: NodeStore;
+  readonly userCode: UserCode;
   readonly pins: Pins;
   /** Absent on a read-only handle. */
   readonly writer: Writer | undefined;
   readonly #recoveryAtOpen: Recovery | undefined;
   /** Whether no other handle can commit. */
   readonly isExclusive: boolean;
+  isClosed: boolean = false;
   readonly #watch: HeaderWatch | undefined;
   #header: Header;
-  #catalog: Catalog;
+  #catalog: CatalogTree;
 
-  /** It owns the device and the peers once it has returned. */
   constructor(rawDevice: Device, peers: Peers, options: StoreOptions) {
-    const { access, lockTimeoutMs } = options;
+    const { host, algorithmOf, access, lockTimeoutMs } = options;
     const device = (this.device = new FailStopDevice(rawDevice));
     const slots = new HeaderSlots(device);
     this.peers = peers;
-    this.path = options.path;
+    this.options = options;
+    this.host = host;
+    this.name = device.name;
     this.isExclusive = access === 'write' || access === 'image';
 
     // A file that is not ours is refused before any lock or marker appears beside it.
@@ -69,29 +72,41 @@ export class RecordManager {
     if (needsLock && !peers.lockWriter(lockTimeoutMs)) throw lockedError(device.name);
     const isNew = readSlots(slots) === 'unborn';
     if (isNew) createDatabase(device, slots, needsLock && options.create, options);
-    else slots.unlock(options.secret);
+    else slots.unlock(host, options.secret);
 
     const { pageBytes } = slots.requireSound()[0].header;
     const records = new RecordReader(device, pageBytes, slots.cipher);
     const nodes = (this.nodes = new NodeStore(records, options.cacheBytes));
+    this.userCode = nodes.cache.userCode;
+    const settle = (): Slot[] => readSettled(slots, peers, host);
     const verdict = needsLock ? chooseHeader(nodes, slots.requireSound()) : this.#observe(slots);
     const { header } = verdict.chosen;
     this.#recoveryAtOpen = verdict.recovery;
     this.#header = header;
-    this.#catalog = new Catalog(nodes, header.catalog);
+    this.#catalog = new CatalogTree(nodes, algorithmOf, header.catalog);
     this.#watch = this.isExclusive
       ? undefined
-      : new HeaderWatch(slots, peers, header, verdict.rejected?.header);
+      : new HeaderWatch(slots, settle, header, verdict.rejected?.header);
 
     const { isExclusive } = this;
     const latest = (): Header => this.latest();
-    const pins = new Pins({ peers, addressBytes: records.addressBytes, isExclusive, latest });
+    const pins = new Pins({ host, peers, addressBytes: records.addressBytes, isExclusive, latest });
     this.pins = pins;
     if (access === 'read' || access === 'image') return;
 
     const publish = (committed: Header): void => this.#adopt(committed);
     const takesTurns = access === 'turns';
-    const context = { device, nodes, peers, pins, takesTurns, lockTimeoutMs, publish };
+    const context = {
+      host,
+      algorithmOf,
+      device,
+      nodes,
+      peers,
+      pins,
+      takesTurns,
+      lockTimeoutMs,
+      publish,
+    };
     this.writer = new Writer(context, header);
     // A cleanly closed file is left untouched until the first write.
     // A first header is clean from the start, though its creator may not have got to sync it.
@@ -114,14 +129,101 @@ export class RecordManager {
     return this.#header;
   }
 
-  /** The collections of the newest commit. Unless exclusive, its pages may be reused at any time. */
-  latestCatalog(): Catalog {
+  get revision(): number {
+    return this.latest().revision;
+  }
+
+  latestCatalog(): CatalogTree {
     this.latest();
     return this.#catalog;
   }
 
-  catalogOf(root: RevisionRoot): Catalog {
-    return root === this.#header ? this.#catalog : new Catalog(this.nodes, root.catalog);
+  catalogOf({ root }: HeldPin): CatalogTree {
+    return root === this.#header ? this.#catalog : this.#catalogAt(root);
+  }
+
+  readPinned<T>(work: (catalog: CatalogTree) => T): T {
+    return this.retryIfOvertaken((): T =>
+      this.withPin('private', (pin) => work(this.catalogOf(pin))),
+    );
+  }
+
+  pin(kind: PinKind, wanted?: number | string): HeldPin {
+    this.requireOpen();
+    const { pins, nodes } = this;
+    if (wanted === undefined) return pins.pinLatest(kind);
+    const choose = (latest: Header): RevisionRoot => {
+      const root =
+        findKept(nodes, latest, wanted) ??
+        (typeof wanted === 'number' ? pins.joinable(wanted) : undefined);
+      if (root === undefined) throw noSuchRevision(nodes, latest, wanted);
+      return root;
+    };
+    return this.retryIfOvertaken((): HeldPin => pins.pinChosen(kind, choose));
+  }
+
+  share({ root }: HeldPin): HeldPin {
+    return this.pins.pinChosen('shared', (): RevisionRoot => root);
+  }
+
+  release(pin: HeldPin): void {
+    this.pins.release(pin);
+  }
+
+  isLatest({ root }: HeldPin): boolean {
+    return this.latest().sequence === root.sequence;
+  }
+
+  /** Where the writer cannot see our pin, a page that fails its check has most likely been reused. */
+  explain(error: unknown, pin: HeldPin): unknown {
+    return hasCode(error, 'CORRUPT') && this.isOvertaken(pin)
+      ? this.expired(pin.root, error)
+      : error;
+  }
+
+  /** Holds the newest commit while `work` runs. A deep pin allows reading all of the file. */
+  withPin<T>(kind: PinKind, work: (pin: HeldPin<Header>) => T): T {
+    const pin = this.pins.pinLatest(kind);
+    try {
+      return work(pin);
+    } finally {
+      this.pins.release(pin);
+    }
+  }
+
+  revisions(): RevisionInfo[] {
+    this.requireOpen();
+    return this.retryIfOvertaken(() =>
+      this.withPin('deep', ({ root }) => listRevisions(this.nodes, root)),
+    );
+  }
+
+  keepRevisions(count: number): void {
+    if (this.writer === undefined || count === this.latest().keepRevisions) return;
+    this.writer.begin().keepRevisions = count;
+    this.writer.commit('now');
+  }
+
+  scratchFile(): ScratchFile {
+    const create = (): Device => this.host.scratchDevice(this.options.path);
+    return new ScratchFile(create, this.nodes.records.cipher);
+  }
+
+  clearCache(): void {
+    this.nodes.cache.clear();
+  }
+
+  requireOpen(): void {
+    if (this.isClosed) throw closedError(`the database (${this.name})`);
+  }
+
+  requireWriter(): Writer {
+    this.requireOpen();
+    if (this.writer !== undefined) return this.writer;
+    throw new TreeringError(
+      'READ_ONLY',
+      `the database (${this.name}) was opened read-only; to write, open it with readOnly: false`,
+    );
   }
 
   /**
@@ -142,8 +244,8 @@ export class RecordManager {
   }
 
   /** Whether the pages of a pin that is not honoured may have been reused. */
-  isOvertaken(pin: Pin): boolean {
-    return !pin.isHonoured && this.latest().sequence !== pin.root.sequence;
+  isOvertaken(pin: HeldPin): boolean {
+    return !pin.isHonoured && !this.isLatest(pin);
   }
 
   expired({ revision }: RevisionRoot, cause?: unknown): TreeringError {
@@ -155,30 +257,24 @@ export class RecordManager {
     );
   }
 
-  /** Pins the newest commit with its history and bookkeeping, for reading all of the file. */
-  pinWhole(): { pin: Pin; header: Header } {
-    const pin = this.pins.pinLatest('deep');
-    return { pin, header: pin.root };
-  }
-
   close(): void {
+    this.isClosed = true;
     try {
       this.writer?.close();
     } finally {
       this.pins.forgetAll();
-      this.nodes.cache.clear();
-      try {
-        this.peers.close();
-      } finally {
-        this.device.close();
-      }
+      this.clearCache();
+      closeFile(this);
     }
+  }
+
+  #catalogAt({ catalog }: RevisionRoot): CatalogTree {
+    return new CatalogTree(this.nodes, this.options.algorithmOf, catalog);
   }
 
   #adopt(header: Header): void {
     if (header === this.#header) return;
-    if (!isSameCommit(header, this.#header))
-      this.#catalog = new Catalog(this.nodes, header.catalog);
+    if (!isSameCommit(header, this.#header)) this.#catalog = this.#catalogAt(header);
     this.#header = header;
   }
 
@@ -188,7 +284,7 @@ export class RecordManager {
       // Asked before the slots are read: by then, that writer had erased any incomplete commit.
       const isVouchedFor = this.peers.isRecovered();
       slots.refresh();
-      const sound = readSettled(slots, this.peers);
+      const sound = readSettled(slots, this.peers, this.host);
       if (isVouchedFor) return { chosen: sound[0], rejected: undefined, recovery: undefined };
       // A writer that arrives meanwhile may reuse pages, but changes a slot first.
       const isFinal = (): boolean => attempt === OVERTAKEN_ATTEMPTS || !slots.refresh();
@@ -216,11 +312,11 @@ function createDatabase(
   device: Device,
   slots: HeaderSlots,
   mayCreate: boolean,
-  { secret, pageBytes, keepRevisions }: StoreOptions,
+  { host, secret, pageBytes, keepRevisions = 0 }: StoreOptions,
 ): void {
   if (!mayCreate) throw new TreeringError('NOT_FOUND', `${device.name} holds no database yet`);
-  slots.cipher = secret && platform.createCipher(secret);
-  const header = newHeader(pageBytes, keepRevisions, slots.cipher);
+  slots.cipher = secret && host.createCipher(secret);
+  const header = newHeader(host, pageBytes, keepRevisions, slots.cipher);
   slots.write(0, header);
   slots.write(1, header);
   device.sync();

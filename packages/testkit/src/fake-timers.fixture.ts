@@ -1,18 +1,18 @@
 // Every call that waits or lets the event loop run, for a program whose timers never fire.
 import { join } from 'node:path';
-import { codecs, open, platform, salvage, type TreeringError } from '@treering/db';
+import { codecs, defaultHost, open, salvage, type TreeringError } from '@treering/db';
 import { TreeringLevel } from '@treering/level';
 
 async function* entries(count: number): AsyncGenerator<[number, string]> {
   for (let key = 0; key < count; key++) {
     // Uses up a slice, so that the load has to pause.
-    if (key % 1000 === 0) platform.sleep(11);
+    if (key % 1000 === 0) defaultHost.sleep(11);
     yield [key, 'x'.repeat(100)];
   }
 }
 
 async function* pieces() {
-  for (let count = 0; count < 2; count++) yield (platform.sleep(11), new Uint8Array(100_000));
+  for (let count = 0; count < 2; count++) yield (defaultHost.sleep(11), new Uint8Array(100_000));
 }
 
 export async function runLongTasks(folder: string) {
@@ -27,7 +27,7 @@ export async function runLongTasks(folder: string) {
   const files = db.tree('files', { value: codecs.bytes });
   await files.setStream('f', pieces());
   let streamed = 0;
-  for await (const piece of files.getStream('f')!) streamed += (platform.sleep(3), piece.length);
+  for await (const piece of files.getStream('f')!) streamed += (defaultHost.sleep(3), piece.length);
 
   // Compaction waits a while for this reader, by the clock.
   const snapshot = db.snapshot();

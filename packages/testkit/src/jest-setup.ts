@@ -1,6 +1,7 @@
-import fc from 'fast-check';
+import { Node } from '@treering/core';
 import { testSeed } from './seed';
 import { trackTempFolders } from './temp';
+import fc from 'fast-check';
 
 fc.configureGlobal({ seed: testSeed });
 
@@ -15,3 +16,10 @@ beforeEach(() => {
 });
 afterEach(() => removeTestFolders?.());
 afterAll(trackTempFolders());
+
+// Without this, a node that is used after the cache has taken it back reads as zeros.
+Node.releasedBytes = new Proxy(Node.releasedBytes, {
+  get(): never {
+    throw new Error('a node was used after it had been released');
+  },
+});

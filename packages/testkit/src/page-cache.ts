@@ -1,6 +1,5 @@
 import type { Random } from './random';
-import { Sectors } from './sectors';
-import type { SectorVersion } from './sectors';
+import { Sectors, type SectorVersion } from './sectors';
 
 /**
  * Which unsynced changes reach the platter. Chance alone would almost never lose exactly one

@@ -1,7 +1,6 @@
-import { FileDevice } from '@treering/store';
-import type { Device, SystemFile } from '@treering/store';
-import { PageCache, SURVIVALS } from './page-cache';
-import type { Survival } from './page-cache';
+import type { Device } from '@treering/store';
+import { FileDevice, type SystemFile } from '@treering/store/records';
+import { PageCache, type Survival, SURVIVALS } from './page-cache';
 import { Random } from './random';
 import { SECTOR_BYTES } from './sectors';
 

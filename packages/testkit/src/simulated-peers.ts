@@ -1,6 +1,5 @@
 import { copyOf, TreeringError } from '@treering/core';
-import { stableScan } from '@treering/store';
-import type { PeerPins, Peers, PinList } from '@treering/store';
+import { type PeerPins, type Peers, type PinList, stableScan } from '@treering/store/records';
 
 /** A call of `Peers`, or the step within a scan that reads one other handle. */
 export type PeerCall = keyof Peers | 'readPeer';

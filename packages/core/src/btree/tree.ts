@@ -20,14 +20,32 @@ export const UNKNOWN_ORDER: KeyOrder = (): never => {
   throw new TreeringError('MISMATCH', 'searching these keys needs the codec that ordered them');
 };
 
+/** Sorted entries that lie in leaves: a tree, or whatever can pass for one. */
+export interface Entries {
+  readonly size: number;
+  /** Counts edits, for cursors to notice them. */
+  readonly version: number;
+  cursor(): EntryCursor;
+}
+
+export interface EntryCursor {
+  readonly tree: Entries;
+  /** After `moveTo`, the entry is at `index` in `leaf`, until the tree is next used. */
+  readonly leaf: Node;
+  readonly index: number;
+  /** How many entries are below `key`, or with `orEqual`, not above it. */
+  rank(key: ByteSpan, orEqual?: boolean): number;
+  /** `position` must be below the tree's size. */
+  moveTo(position: number): this;
+}
+
 /** A root and the way down from it. */
-export class Tree {
+export class Tree implements Entries {
   readonly source: NodeSource;
   /** Absent when keys sort by their bytes. */
   order: KeyOrder | undefined;
   /** Absent when the tree is empty. It may be unloaded; `loadRoot` gives a usable one. */
   root: Node | undefined;
-  /** Counts edits, for cursors to notice them. */
   version: number = 0;
   /** Where the last `find` ended in its leaf. A field, so that a lookup allocates nothing. */
   foundIndex: number = 0;
@@ -50,6 +68,10 @@ export class Tree {
     while (!node.isLeaf) node = this.child(node, node.childIndex(key, this.order));
     this.foundIndex = node.search(key, this.order);
     return this.foundIndex >= 0 ? node : undefined;
+  }
+
+  cursor(): TreeCursor {
+    return new TreeCursor(this);
   }
 
   loadRoot(): Node | undefined {
@@ -91,9 +113,8 @@ const NO_LEAF = new Node(NO_BYTES);
  * A place in a tree, known by its position: the number of entries before it. Branches count their
  * entries, so any position is one descent away and the cursor needs no stack of parents.
  */
-export class TreeCursor {
+export class TreeCursor implements EntryCursor {
   readonly tree: Tree;
-  /** After `moveTo`, the entry is at `index` in `leaf`, until the tree is next used. */
   leaf: Node = NO_LEAF;
   index: number = 0;
   #leafPosition: number = 0;
@@ -103,7 +124,7 @@ export class TreeCursor {
     this.tree = tree;
   }
 
-  /** How many entries are below `key`, or with `orEqual`, not above it. Keeps the leaf at hand. */
+  /** Keeps the leaf at hand. */
   rank(key: ByteSpan, orEqual: boolean = false): number {
     const { tree } = this;
     tree.source.trim();
@@ -120,7 +141,6 @@ export class TreeCursor {
     return position + (index < 0 ? ~index : orEqual ? index + 1 : index);
   }
 
-  /** `position` must be below the tree's size. */
   moveTo(position: number): this {
     const index = position - this.#leafPosition;
     const { leaf } = this;
@@ -178,7 +198,7 @@ export const WHOLE_RANGE: KeyRange = {
 };
 
 /** The positions that `range` covers: from the first up to, but without, the second. */
-export function positionsOf(cursor: TreeCursor, range: KeyRange): [number, number] {
+export function positionsOf(cursor: EntryCursor, range: KeyRange): [number, number] {
   let from = 0;
   let to = cursor.tree.size;
   for (const { key, inclusive } of range.upper) to = Math.min(to, cursor.rank(key, inclusive));
@@ -193,7 +213,7 @@ export class RangeWalk {
   readonly #range: KeyRange;
   /** Kept only where the tree can change, as it costs a copy at each step. */
   readonly #lastKey: ByteWriter | undefined;
-  #cursor: TreeCursor | undefined = undefined;
+  #cursor: EntryCursor | undefined = undefined;
   #version: number = 0;
   #from: number = 0;
   #to: number = 0;
@@ -210,7 +230,7 @@ export class RangeWalk {
   }
 
   /** A cursor on the next entry of `tree`, or nothing at the end. */
-  next(tree: Tree): TreeCursor | undefined {
+  next(tree: Entries): EntryCursor | undefined {
     let cursor = this.#cursor;
     if (cursor?.tree !== tree || this.#version !== tree.version) cursor = this.#locate(tree);
     if (this.#from >= this.#to) return undefined;
@@ -224,8 +244,8 @@ export class RangeWalk {
     return cursor;
   }
 
-  #locate(tree: Tree): TreeCursor {
-    const cursor = new TreeCursor(tree);
+  #locate(tree: Entries): EntryCursor {
+    const cursor = tree.cursor();
     [this.#from, this.#to] = positionsOf(cursor, this.#rest());
     this.#version = tree.version;
     return (this.#cursor = cursor);

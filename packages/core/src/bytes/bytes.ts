@@ -290,3 +290,28 @@ export class ByteReader {
     return this.#at - count;
   }
 }
+
+/** Regroups pieces into batches of one size. A full batch goes out only when more bytes follow it. */
+export class Batcher {
+  readonly rest: ByteWriter = new ByteWriter();
+  readonly #batchBytes: number;
+  readonly #onBatch: (batch: Uint8Array) => void;
+
+  constructor(batchBytes: number, onBatch: (batch: Uint8Array) => void) {
+    this.#batchBytes = batchBytes;
+    this.#onBatch = onBatch;
+  }
+
+  append(piece: Uint8Array): void {
+    const { rest } = this;
+    for (let at = 0; at < piece.length;) {
+      if (rest.length === this.#batchBytes) {
+        this.#onBatch(rest.view());
+        rest.length = 0;
+      }
+      const end = Math.min(at + this.#batchBytes - rest.length, piece.length);
+      rest.append(piece, at, end);
+      at = end;
+    }
+  }
+}

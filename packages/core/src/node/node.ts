@@ -48,6 +48,9 @@ const NO_CHILDREN: (Node | undefined)[] = [];
  * must look at `released` before using it again.
  */
 export class Node {
+  /** What a node without memory has for bytes. Tests put a trap here. */
+  static releasedBytes: Uint8Array = NO_BYTES;
+
   // The fields that a lookup reads come first, so that they share a cache line.
   /** The node lies in these from `start` on, and may grow up to `end`. The rest is other nodes'. */
   bytes: Uint8Array = NO_BYTES;
@@ -85,7 +88,7 @@ export class Node {
 
   /** Stands for a stored node that has not been read. */
   static unloaded(address: Address, total: number): Node {
-    const node = new Node(NO_BYTES);
+    const node = new Node(Node.releasedBytes, 0, 0);
     node.address = address;
     node.total = total;
     node.released = true;
@@ -115,7 +118,7 @@ export class Node {
     const { parent } = this;
     const index = parent === undefined ? -1 : parent.children.indexOf(this);
     if (index >= 0 && parent?.hasChildAddress(index)) parent.children[index] = undefined;
-    this.bytes = NO_BYTES;
+    this.bytes = Node.releasedBytes;
     this.words = undefined;
     this.children = NO_CHILDREN;
     this.parent = undefined;

@@ -1,5 +1,7 @@
-import type { Codec, Range } from '@treering/core';
+import type { Range } from '@treering/core';
+import { type Codec } from '@treering/core';
 import type { CollectionKind } from '@treering/store';
+import type { TaskOptions } from '@treering/upkeep';
 import type { Snapshot } from './database';
 
 /** A key with its value. */
@@ -41,21 +43,6 @@ export interface Change<K, V> {
   readonly key: K;
   readonly before: V | undefined;
   readonly after: V | undefined;
-}
-
-/** For work that may take long. */
-export interface TaskOptions {
-  /** Stops the work, which then throws the signal's reason and has lost nothing. */
-  signal?: AbortSignal;
-  onProgress?: (progress: Progress) => void;
-}
-
-export interface Progress {
-  /** The stage of the work, in a word. */
-  readonly phase: string;
-  readonly done: number;
-  /** Absent while it is not known. */
-  readonly total: number | undefined;
 }
 
 /** What every collection has. A handle refers to a name, not to the collection that had it first. */

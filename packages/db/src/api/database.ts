@@ -1,7 +1,15 @@
 import type { Key } from '@treering/core';
-import type { CollectionKind, Recovery } from '@treering/store';
+import type { CollectionKind, Recovery, RevisionInfo } from '@treering/store';
+import type {
+  BackupOptions,
+  BackupResult,
+  CheckResult,
+  CompactOptions,
+  CompactResult,
+  ReaderInfo,
+  Stats,
+} from '@treering/upkeep';
 import type { CollectionOptions } from './collection';
-import type { BackupOptions, BackupResult, CompactOptions, CompactResult } from './copying';
 import type { Deque, DequeOptions, ReadonlyDeque } from './deque';
 import type {
   HashMap,
@@ -10,12 +18,13 @@ import type {
   HashSetOptions,
   ReadonlyHashMap,
   ReadonlyHashSet,
-} from './hashed';
-import type { CommitListener, ReaderInfo, RevisionInfo, Watcher } from './history';
-import type { CheckResult, Stats } from './inspection';
-import type { ReadonlyTreeMap, TreeMap } from './map';
+  ReadonlyTreeMap,
+  ReadonlyTreeSet,
+  TreeMap,
+  TreeSet,
+  TreeSetOptions,
+} from './maps';
 import type { ReadonlyTable, Table, TableOptions } from './table';
-import type { ReadonlyTreeSet, TreeSet, TreeSetOptions } from './tree-set';
 
 export interface CollectionInfo {
   readonly name: string;
@@ -134,4 +143,53 @@ export interface Database extends Collections, Disposable, AsyncDisposable {
   close(): void;
   /** Waits for the work queued so far, then closes. Later calls of `writeAsync` get `CLOSED`. */
   closeAsync(): Promise<void>;
+}
+
+export interface OpenOptions {
+  /** Reads beside whichever thread or process is writing, and never changes the file. */
+  readOnly?: boolean;
+  /** Whether a missing database is created. By default it is, unless `readOnly`. */
+  create?: boolean;
+  /** Holds the whole file in memory. `flush()` and `close()` save it atomically. */
+  inMemory?: boolean;
+  /**
+   * `'full'`, the default, syncs each commit before it returns. A `'relaxed'` commit survives a
+   * killed process; a power cut may lose those since the last `flush()`, but never the file.
+   */
+  durability?: 'full' | 'relaxed';
+  /** The most memory for cached and uncommitted nodes, taken as needed. 256 MiB by default. */
+  cacheBytes?: number;
+  /** A power of two from 512 to 65,536; 4,096 by default. An existing file keeps its own. */
+  pageBytes?: number;
+  /** How many revisions before the latest stay readable. Stored in the file; 0 at first. */
+  keepRevisions?: number;
+  /** With `'many'`, handles in several threads or processes take turns by transaction. */
+  writers?: 'one' | 'many';
+  /** How long to wait for another writer before `LOCKED`: 0 by default, 30,000 with `'many'`. */
+  lockTimeoutMs?: number;
+  /** Encrypts the file with a key derived from this. */
+  password?: string;
+  /** Encrypts the file with these 32 bytes. */
+  key?: Uint8Array;
+  /** Removes the file when the database is closed. */
+  deleteOnClose?: boolean;
+}
+
+/**
+ * One commit, or several merged. Both snapshots are open until the listener returns or its promise
+ * settles. Each call's `from` is the revision of the previous call's `to`.
+ */
+export interface Commit {
+  readonly from: Snapshot;
+  readonly to: Snapshot;
+}
+
+/** It is never called again before its promise has settled. */
+export type CommitListener = (commit: Commit) => unknown;
+
+export interface Watcher extends Disposable {
+  /** Ends the calls. Closing the database does so too. */
+  close(): void;
+  /** Lets the process exit even though other handles may still commit. */
+  unref(): this;
 }

@@ -4,60 +4,59 @@ import {
   ByteWriter,
   type Coder,
   hasCode,
+  HASH_BYTES,
   invalid,
   type KeyOrder,
   MAX_KEY_BYTES,
   MAX_VALUE_BYTES,
   type Node,
-  type Payload,
   renderValue,
   type ShapeHolder,
   tooLarge,
   TreeringError,
 } from '@treering/core';
 import {
-  type Cache,
-  type Catalog,
-  type CollectionSpec,
-  linkAt,
-  readLargeValue,
-  type StoredCollection,
-  type StoreTransaction,
-} from '@treering/store';
-import { noteOrder } from '../check/known-orders';
-import type { Scope, Target } from '../scopes/scope';
-import { deflateIfSmaller, inflateStored, STORED_PLAIN } from './compression';
+  closeKey,
+  codecBytesAt,
+  deflateIfSmaller,
+  type Kind,
+  KINDS,
+  openKey,
+  STORED_PLAIN,
+} from '@treering/kinds';
+import type { Catalog, CollectionSpec, Store, StoredCollection, UserCode } from '@treering/store';
+import { NO_VALUE } from '../mutations/mutations';
+import { noteOrder } from '../session/known-orders';
+import type { Target } from '../session/scope';
 import { type Declaration, noSuchCollection, requireSameEncoding } from './declare';
 
 /** Turns a leaf's entry into what the caller asked for. */
 export type Projection<T> = (collection: StoredCollection, leaf: Node, index: number) => T;
 
-/**
- * A collection's name with its codecs: the step from the caller's keys and values to stored bytes
- * and back. The handles that `.in()` makes from one another share it.
- *
- * Codecs, comparators and getters are the user's code, and may read the database. While they run
- * the cache is suspended, so that the nodes which the call around them holds stay in place.
- */
+/** What the codecs make of a key and a value: all that a handle needs to know of bytes. */
 export class Binding<K, V> implements Target<StoredCollection> {
   readonly name: string;
   readonly spec: CollectionSpec;
+  readonly kind: Kind;
   readonly keyCoder: Coder<K>;
   readonly valueCoder: Coder<V>;
-  /** Of the tree's keys. */
+  /** Of the stored keys. */
   order: KeyOrder | undefined;
-  protected readonly cache: Cache;
+  protected readonly userCode: UserCode;
+  readonly #store: Store;
   readonly #keyBuffer: ByteWriter = ByteWriter.scratch();
   readonly #valueBuffer: ByteWriter = ByteWriter.scratch();
   readonly #foundKeyBuffer: ByteWriter = new ByteWriter();
   #checkedSpec: CollectionSpec | undefined = undefined;
 
-  constructor(scope: Scope, { name, spec, keyCoder, valueCoder }: Declaration<K, V>) {
+  constructor(store: Store, { name, spec, keyCoder, valueCoder }: Declaration<K, V>) {
     this.name = name;
     this.spec = spec;
+    this.kind = KINDS[spec.kind];
     this.keyCoder = keyCoder;
     this.valueCoder = valueCoder;
-    this.cache = scope.manager.nodes.cache;
+    this.userCode = store.userCode;
+    this.#store = store;
     this.order = this.orderOf(keyCoder);
   }
 
@@ -68,19 +67,21 @@ export class Binding<K, V> implements Target<StoredCollection> {
     if (collection.spec !== this.#checkedSpec) {
       requireSameEncoding(this.name, collection.spec, this.spec);
       this.#checkedSpec = collection.spec;
-      if (this.order !== undefined) noteOrder(collection.nodes, this.name, this.spec, this.order);
+      if (this.order !== undefined) noteOrder(this.#store, this.name, this.spec, this.order);
     }
-    collection.tree.order = this.order;
+    collection.sortBy(this.order);
     return collection;
   }
 
-  /** The key as the tree has it, valid until the next one is encoded. */
-  encodeKey(_collection: StoredCollection, key: K): ByteSpan {
-    return this.appendKey(key, this.keyBuffer());
+  /** The key as it is stored, valid until the next. The name may have passed to another seed. */
+  encodeKey(collection: StoredCollection, key: K): ByteSpan {
+    const { kind } = this;
+    return closeKey(kind, this.appendKey(key, openKey(kind, this.keyBuffer())), collection.spec);
   }
 
   /** The value as it is stored, valid until the next one is encoded. */
   encodeValue(holder: ShapeHolder, value: V): ByteSpan {
+    if (this.spec.valueCodec === '') return NO_VALUE;
     const out = this.#valueBuffer.reset();
     if (!this.spec.compress) return this.appendValue(value, out, holder);
     deflateIfSmaller(this.appendValue(value, out.uint8(STORED_PLAIN), holder));
@@ -120,23 +121,35 @@ export class Binding<K, V> implements Target<StoredCollection> {
 
   keyAt(leaf: Node, index: number): K {
     const { bytes, length } = this.storedKeyAt(leaf, index);
-    return this.decode(this.keyCoder, bytes, 0, length, undefined);
+    return this.userCode.decode(this.keyCoder, bytes, this.kind.isHashed ? HASH_BYTES : 0, length);
   }
 
   valueAt(collection: StoredCollection, leaf: Node, index: number): V {
+    // To the code that all collections share, a set is a map whose every value is `true`.
+    if (this.spec.valueCodec === '') return true as V;
     if (this.spec.compress || leaf.isExternal(index)) {
       const bytes = this.valueBytesAt(collection, leaf, index);
-      return this.decode(this.valueCoder, bytes, 0, bytes.length, collection);
+      return this.userCode.decode(this.valueCoder, bytes, 0, bytes.length, collection);
     }
     const start = leaf.payloadStart(index);
-    return this.decode(this.valueCoder, leaf.bytes, start, leaf.entryEnd(index), collection);
+    return this.userCode.decode(
+      this.valueCoder,
+      leaf.bytes,
+      start,
+      leaf.entryEnd(index),
+      collection,
+    );
+  }
+
+  entryAt(collection: StoredCollection, leaf: Node, index: number): [K, V] {
+    return [this.keyAt(leaf, index), this.valueAt(collection, leaf, index)];
   }
 
   valueBytesAt(collection: StoredCollection, leaf: Node, index: number): Uint8Array {
     return codecBytesAt(collection, leaf, index);
   }
 
-  /** As `find`, for a key of the caller's. */
+  /** The leaf that holds a key of the caller's, at `collection.foundIndex`. */
   lookUp(collection: StoredCollection, key: K): Node | undefined {
     let encoded: ByteSpan;
     try {
@@ -144,44 +157,12 @@ export class Binding<K, V> implements Target<StoredCollection> {
     } catch (error) {
       return absentIfTooLarge(error);
     }
-    return this.find(collection, encoded);
-  }
-
-  /** The leaf that holds an encoded key, at `collection.tree.foundIndex`. */
-  find(collection: StoredCollection, key: ByteSpan): Node | undefined {
-    return collection.tree.find(key);
-  }
-
-  /** Says whether the key is new. */
-  store(
-    collection: StoredCollection,
-    transaction: StoreTransaction,
-    key: ByteSpan,
-    value: ByteSpan,
-  ): boolean {
-    const payload = transaction.draft.payloadFor(value);
-    if (!payload.external) return this.storePayload(collection, transaction, key, payload);
-    // Should the edit fail, nothing would link to the pages just written.
-    return transaction.asOneEdit(() => this.storePayload(collection, transaction, key, payload));
-  }
-
-  storePayload(
-    collection: StoredCollection,
-    transaction: StoreTransaction,
-    key: ByteSpan,
-    payload: Payload,
-  ): boolean {
-    return transaction.editor.put(collection.tree, key, payload);
-  }
-
-  /** Says whether the key was there. */
-  erase(collection: StoredCollection, transaction: StoreTransaction, key: ByteSpan): boolean {
-    return transaction.editor.remove(collection.tree, key);
+    return collection.find(encoded);
   }
 
   /** A read from inside a codec must not overwrite the key of the call around it. */
   protected keyBuffer(): ByteWriter {
-    return this.cache.suspensions > 0 ? new ByteWriter() : this.#keyBuffer.reset();
+    return this.userCode.isRunning ? new ByteWriter() : this.#keyBuffer.reset();
   }
 
   /** A leaf's whole key, valid until the next one is asked for. */
@@ -198,30 +179,12 @@ export class Binding<K, V> implements Target<StoredCollection> {
     maxBytes: number,
   ): number {
     const start = out.length;
-    this.cache.suspensions++;
     try {
-      coder.write(value, out, holder, maxBytes);
+      this.userCode.encode(coder, value, out, holder, maxBytes);
     } catch (error) {
       throw this.#named(error);
-    } finally {
-      this.cache.suspensions--;
     }
     return out.length - start;
-  }
-
-  protected decode<T>(
-    coder: Coder<T>,
-    bytes: Uint8Array,
-    start: number,
-    end: number,
-    holder?: ShapeHolder,
-  ): T {
-    this.cache.suspensions++;
-    try {
-      return coder.read(bytes, start, end, holder);
-    } finally {
-      this.cache.suspensions--;
-    }
   }
 
   /** A codec does not know which collection it serves. */
@@ -236,27 +199,12 @@ export class Binding<K, V> implements Target<StoredCollection> {
     const { codec } = coder;
     if (codec.compare === undefined) return undefined;
     return (a: Uint8Array, b: Uint8Array): number => {
-      this.cache.suspensions++;
-      try {
-        const result = codec.compare?.(coder.read(a, 0, a.length), coder.read(b, 0, b.length));
-        if (typeof result === 'number' && !Number.isNaN(result)) return result;
-        const names = `${renderValue(codec.id)} returned ${renderValue(result)}`;
-        throw invalid(`compare must return a number, but that of the codec ${names}`);
-      } finally {
-        this.cache.suspensions--;
-      }
+      const result = this.userCode.run(() =>
+        codec.compare?.(coder.read(a, 0, a.length), coder.read(b, 0, b.length)),
+      );
+      if (typeof result === 'number' && !Number.isNaN(result)) return result;
+      const names = `${renderValue(codec.id)} returned ${renderValue(result)}`;
+      throw invalid(`compare must return a number, but that of the codec ${names}`);
     };
   }
-}
-
-/** What the value's codec wrote. It may be the cache's own memory. */
-export function codecBytesAt(
-  { nodes, spec }: StoredCollection,
-  leaf: Node,
-  index: number,
-): Uint8Array {
-  const stored = leaf.isExternal(index)
-    ? readLargeValue(nodes, linkAt(nodes.records, leaf, index))
-    : leaf.bytes.subarray(leaf.payloadStart(index), leaf.entryEnd(index));
-  return spec.compress ? inflateStored(stored) : stored;
 }

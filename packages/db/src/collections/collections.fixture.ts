@@ -1,7 +1,7 @@
-import { NO_PEERS } from '@treering/store';
+import { NO_PEERS } from '@treering/store/records';
 import { SimulatedDisk, testSeed } from '@treering/testkit';
+import { type Codec, codecs, type Database, openOn, type OpenOptions, type Range } from '..';
 import fc from 'fast-check';
-import { type Codec, codecs, type Database, type OpenOptions, openOn, type Range } from '..';
 
 /** Small pages make deep trees of few entries. */
 export function openSmall(

@@ -1,7 +1,7 @@
 import { ByteWriter } from '@treering/core';
+import { deflateIfSmaller, inflateStored, STORED_PLAIN } from '@treering/kinds';
 import { Random, testSeed } from '@treering/testkit';
 import { codecs, open } from '../public';
-import { deflateIfSmaller, inflateStored, STORED_PLAIN } from './compression';
 
 const code = (code) => expect.objectContaining({ code });
 const prose = (length) => new Uint8Array(Buffer.alloc(length, 'a ring for every year, '));

@@ -9,19 +9,12 @@ import {
   requireKnownOptions,
   TreeringError,
 } from '@treering/core';
-import type { Catalog, CollectionKind, CollectionSpec, StoreTransaction } from '@treering/store';
+import { type KindOptions, KINDS } from '@treering/kinds';
+import type { Catalog, CollectionKind, CollectionSpec } from '@treering/store';
+import { requireName } from '../api/arguments';
 import type { CollectionOptions } from '../api/collection';
-import { requireName } from '../arguments';
-import { type Scope, WHOLE_CATALOG } from '../scopes/scope';
-
-/** What a kind of collection takes and stores. */
-export interface KindRules {
-  readonly kind: CollectionKind;
-  /** A kind without `key` or `value` among them stores no codec id for it. */
-  readonly optionNames: readonly string[];
-  /** A kind whose values are sorted too. They default to the key codec. */
-  readonly sortsValues?: boolean;
-}
+import type { Mutations } from '../mutations/mutations';
+import { type Scope, WHOLE_CATALOG } from '../session/scope';
 
 /** A collection as the caller asked for it. */
 export interface Declaration<K, V> {
@@ -31,52 +24,40 @@ export interface Declaration<K, V> {
   readonly valueCoder: Coder<V>;
 }
 
-/** Settings of a kind's own. Given the stored spec, it returns what must match or be stored. */
-export type OwnSettings = (
-  stored: CollectionSpec | undefined,
-) => Pick<CollectionSpec, 'hashSeed' | 'capacity'>;
-
 const USE_STORED = 'leave the option out to use the stored one';
-
-const NO_SETTINGS: OwnSettings = () => ({ hashSeed: 0, capacity: 0 });
 
 /** Checks a request for a collection against the catalog, and creates it if it is missing. */
 export function declare<K, V>(
   scope: Scope,
-  rules: KindRules,
+  kindName: CollectionKind,
   name: string,
-  options: CollectionOptions<K, V> = {},
-  ownSettings: OwnSettings = NO_SETTINGS,
+  given: CollectionOptions<K, V> & KindOptions = {},
 ): Declaration<K, V> {
   requireName(name, 'a collection');
-  options = requireKnownOptions(options, rules.optionNames, `the options of a ${rules.kind}`);
+  const kind = KINDS[kindName];
+  const known = requireKnownOptions(given, kind.optionNames, `the options of a ${kindName}`);
   // An option that this kind lacks can only have come from `Object.prototype`.
-  const option = <N extends keyof typeof options>(name: N): (typeof options)[N] =>
-    rules.optionNames.includes(name) ? options[name] : undefined;
+  const options: typeof given = Object.create(null);
+  for (const option of kind.optionNames) Reflect.set(options, option, Reflect.get(known, option));
 
   const against = (stored: CollectionSpec | undefined): Declaration<K, V> => {
-    if (stored && stored.kind !== rules.kind) throw wrongKind(name, stored.kind, rules.kind);
-    const valueDefault = rules.sortsValues ? codecs.key : codecs.value;
-    const keyCoder = chooseCoder(name, 'key', option('key'), stored?.keyCodec, codecs.key);
-    const valueCoder = chooseCoder(
-      name,
-      'value',
-      option('value'),
-      stored?.valueCodec,
-      valueDefault,
-    );
+    const settings = kind.settings(options, stored, scope.store.host);
+    if (stored && stored.kind !== kindName) throw wrongKind(name, stored.kind, kindName);
+    const valueDefault = kind.sortsValues ? codecs.key : codecs.value;
+    const keyCoder = chooseCoder(name, 'key', options.key, stored?.keyCodec, codecs.key);
+    const valueCoder = chooseCoder(name, 'value', options.value, stored?.valueCodec, valueDefault);
     const spec: CollectionSpec = {
-      kind: rules.kind,
-      keyCodec: rules.optionNames.includes('key') ? keyCoder.codec.id : '',
-      valueCodec: rules.optionNames.includes('value') ? valueCoder.codec.id : '',
+      kind: kindName,
+      keyCodec: kind.optionNames.includes('key') ? keyCoder.codec.id : '',
+      valueCodec: kind.optionNames.includes('value') ? valueCoder.codec.id : '',
       customKeyOrder: keyCoder.codec.compare !== undefined,
-      customValueOrder: rules.sortsValues === true && valueCoder.codec.compare !== undefined,
-      compress: optionalBoolean(option('compress'), 'compress') ?? stored?.compress ?? false,
-      ...ownSettings(stored),
+      customValueOrder: kind.sortsValues && valueCoder.codec.compare !== undefined,
+      compress: optionalBoolean(options.compress, 'compress') ?? stored?.compress ?? false,
+      ...settings,
     };
     if (stored !== undefined) requireSameEncoding(name, stored, spec);
     if (stored && (stored.hashSeed !== spec.hashSeed || stored.capacity !== spec.capacity)) {
-      const setting = rules.kind === 'deque' ? 'capacity' : 'hashSeed or bucketEntries';
+      const setting = kind.isHashed ? 'hashSeed or bucketEntries' : 'capacity';
       throw mismatch(name, `was created with another ${setting}; ${USE_STORED}`);
     }
     return { name, spec, keyCoder, valueCoder };
@@ -84,12 +65,14 @@ export function declare<K, V>(
 
   const stored = scope.read(WHOLE_CATALOG, (catalog: Catalog) => catalog.find(name)?.spec);
   if (stored !== undefined) return against(stored);
+  // A bad option is reported as such, even where nothing could be created.
+  if (!scope.canWrite) kind.settings(options, undefined, scope.store.host);
   if (!scope.canWrite) throw noSuchCollection(name);
-  return scope.write(WHOLE_CATALOG, (catalog: Catalog, transaction: StoreTransaction) => {
+  return scope.write(WHOLE_CATALOG, (catalog: Catalog, mutations: Mutations) => {
     // Another writer may have had its turn since the look above.
     const meanwhile = catalog.find(name)?.spec;
     const declaration = against(meanwhile);
-    if (meanwhile === undefined) transaction.create(name, declaration.spec);
+    if (meanwhile === undefined) mutations.catalog.create(name, declaration.spec);
     return declaration;
   });
 }

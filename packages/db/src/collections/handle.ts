@@ -1,14 +1,28 @@
-import { invalid, type KeyRange, renderValue, requireFunction, WHOLE_RANGE } from '@treering/core';
-import type { CollectionKind, StoredCollection, StoreTransaction } from '@treering/store';
-import type { Change, Scan } from '../api/collection';
+import {
+  encodeRange,
+  invalid,
+  type KeyRange,
+  type Node,
+  positionsOf,
+  type Range,
+  renderValue,
+  requireDefinedBounds,
+  requireFunction,
+  requireIndex,
+  requireKey,
+  WHOLE_RANGE,
+} from '@treering/core';
+import type { CollectionKind, StoredCollection } from '@treering/store';
+import type { TaskOptions } from '@treering/upkeep';
+import type { Change, Cursor, Scan } from '../api/collection';
 import type { Snapshot, Transaction } from '../api/database';
-import { diffCollection } from '../history/diff';
-import { scopeOf } from '../scopes/owner';
-import type { Scope } from '../scopes/scope';
+import type { Mutations } from '../mutations/mutations';
+import { type Scope, scopeOf } from '../session/scope';
 import type { Binding, Projection } from './binding';
-import { describeCollection } from './display/display';
-import { dumpCollection } from './display/dump';
-import { RangeScan } from './scan';
+import { diffCollection } from './diff';
+import { describeCollection, dumpCollection } from './display';
+import { loadItems } from './load';
+import { type CursorSubject, RangeScan, SortedCursor } from './scans';
 
 /** What all collections share: a binding, which says how, in a scope, which says where. */
 export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
@@ -38,7 +52,7 @@ export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
   }
 
   get size(): number {
-    return this.scope.read(this.binding, ({ tree }: StoredCollection): number => tree.size);
+    return this.scope.read(this.binding, ({ size }: StoredCollection): number => size);
   }
 
   in(place: Transaction | Snapshot): this {
@@ -49,10 +63,7 @@ export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
   }
 
   clear(): void {
-    this.scope.write(
-      this.binding,
-      ({ tree }: StoredCollection, { editor }: StoreTransaction): void => editor.clear(tree),
-    );
+    this.deleteIn(WHOLE_RANGE);
   }
 
   diff(from: Snapshot, to: Snapshot): Scan<Change<K, V>> {
@@ -68,18 +79,22 @@ export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
     return describeCollection(this.scope, this.binding);
   }
 
-  protected scan<T>(project: Projection<T>, range: KeyRange = WHOLE_RANGE): Scan<T> {
+  forEach(callback: (value: never, key: never, collection: this) => void, thisArg?: unknown): void {
+    requireFunction(callback, 'forEach()');
+    for (const [key, value] of this.entries())
+      callback.call(thisArg, value as never, key as never, this);
+  }
+
+  abstract entries(): Scan<readonly [unknown, unknown]>;
+
+  protected scan<T>(project: Projection<T>, range: KeyRange): Scan<T> {
     return new RangeScan(this.scope, this.binding, range, project);
   }
 
-  /** Calls back as `Map` and `Set` do. */
-  protected visit<A, B>(
-    pairs: () => Iterable<readonly [A, B]>,
-    callback: (value: B, key: A, collection: this) => void,
-    thisArg: unknown,
-  ): void {
-    requireFunction(callback, 'forEach()');
-    for (const [key, value] of pairs()) callback.call(thisArg, value, key, this);
+  protected deleteIn(range: KeyRange): number {
+    return this.scope.write(this.binding, (collection: StoredCollection, mutations: Mutations) =>
+      mutations.deleteRange(collection, range),
+    );
   }
 
   #scopeOf(place: unknown, call: string, wanted: string): Scope {
@@ -87,10 +102,145 @@ export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
     if (scope === undefined) {
       throw invalid(`${call} takes ${wanted}, not ${renderValue(place)}`);
     }
-    if (scope.manager === this.scope.manager) return scope;
+    if (scope.store === this.scope.store) return scope;
     throw invalid(
       `${renderValue(this.name)} comes from another open() than the argument of ${call}; ` +
         'ask that database, snapshot or transaction for the collection',
     );
+  }
+}
+
+/** The calls of every collection with keys. What it holds and loads are items of type `E`. */
+export abstract class KeyedHandle<K, V, E, B extends Binding<K, V> = Binding<K, V>> extends Handle<
+  K,
+  V,
+  B
+> {
+  has(key: K): boolean {
+    const { binding } = this;
+    return this.scope.read(
+      binding,
+      (collection: StoredCollection): boolean => binding.lookUp(collection, key) !== undefined,
+    );
+  }
+
+  delete(key: K): boolean {
+    const { binding } = this;
+    return this.scope.write(binding, (collection: StoredCollection, mutations: Mutations) =>
+      mutations.delete(collection, binding.encodeKey(collection, key)),
+    );
+  }
+
+  keys(range?: Range<K>): Scan<K> {
+    const { binding } = this;
+    return this.scan(
+      (_: StoredCollection, leaf: Node, index: number): K => binding.keyAt(leaf, index),
+      this.keyRange(range),
+    );
+  }
+
+  load(items: Iterable<Readonly<E> | E>, options?: TaskOptions): number;
+  load(items: AsyncIterable<Readonly<E> | E>, options?: TaskOptions): Promise<number>;
+  load(
+    items: Iterable<unknown> | AsyncIterable<unknown>,
+    options?: TaskOptions,
+  ): number | Promise<number> {
+    return loadItems(this.scope, this.binding, items, options);
+  }
+
+  /** A range of the caller's keys as one of stored keys. */
+  protected keyRange(range: Range<K> | undefined): KeyRange {
+    if (range === undefined) return WHOLE_RANGE;
+    const { binding } = this;
+    if (!binding.kind.isHashed)
+      return encodeRange(range, binding.keyCoder, binding.appendBound.bind(binding));
+    // A range that was quietly ignored would give the caller every entry.
+    throw invalid(
+      'a hashed collection has no order, so it takes no range; use a tree or a treeSet',
+    );
+  }
+}
+
+/** The calls of a sorted collection whose entries are of type `E`. Each is a matter of positions. */
+export abstract class SortedHandle<
+  K,
+  V,
+  E,
+  B extends Binding<K, V> = Binding<K, V>,
+> extends KeyedHandle<K, V, E, B> {
+  protected abstract entryAt(collection: StoredCollection, leaf: Node, index: number): E;
+
+  count(range?: Range<K>): number {
+    return this.countIn(this.keyRange(range));
+  }
+
+  at(index: number): E | undefined {
+    requireIndex(index);
+    const reverse = index < 0;
+    return this.firstIn({ ...WHOLE_RANGE, reverse, offset: reverse ? -index - 1 : index });
+  }
+
+  rank(key: K): number {
+    return this.count({ lt: requireKey(key) });
+  }
+
+  first(): E | undefined {
+    return this.at(0);
+  }
+
+  last(): E | undefined {
+    return this.at(-1);
+  }
+
+  floor(key: K): E | undefined {
+    return this.firstIn(this.keyRange({ lte: requireKey(key), reverse: true }));
+  }
+
+  ceiling(key: K): E | undefined {
+    return this.firstIn(this.keyRange({ gte: requireKey(key) }));
+  }
+
+  lower(key: K): E | undefined {
+    return this.firstIn(this.keyRange({ lt: requireKey(key), reverse: true }));
+  }
+
+  higher(key: K): E | undefined {
+    return this.firstIn(this.keyRange({ gt: requireKey(key) }));
+  }
+
+  cursor(): Cursor<K, E> {
+    return new SortedCursor(this.scope, this.cursorSubject());
+  }
+
+  deleteRange(range: Range<K>): number {
+    return this.deleteIn(this.keyRange(requireDefinedBounds(range)));
+  }
+
+  protected cursorSubject(): CursorSubject<K, E> {
+    return {
+      target: this.binding,
+      project: this.entryAt.bind(this),
+      keyRange: (range: Range<K>): KeyRange => {
+        Object.values(range).forEach(requireKey);
+        return this.keyRange(range);
+      },
+    };
+  }
+
+  protected countIn(range: KeyRange): number {
+    return this.scope.read(this.binding, ({ entries }: StoredCollection): number => {
+      const [from, to] = positionsOf(entries.cursor(), range);
+      return to - from;
+    });
+  }
+
+  protected firstIn(range: KeyRange): E | undefined {
+    return this.scope.read(this.binding, (collection: StoredCollection): E | undefined => {
+      const cursor = collection.entries.cursor();
+      const [from, to] = positionsOf(cursor, range);
+      if (from === to) return undefined;
+      const { leaf, index } = cursor.moveTo(range.reverse ? to - 1 : from);
+      return this.entryAt(collection, leaf, index);
+    });
   }
 }

@@ -1,7 +1,8 @@
 // What readers cost others: watchers beside a compaction, iterators left open, and many pins at once.
 import fs from 'node:fs';
 import { TreeCursor } from '@treering/core';
-import { CopiedPages, platform } from '@treering/store';
+import { defaultHost } from '@treering/store';
+import { CopiedPages } from '@treering/store/records';
 import { Random, tempPath, testSeed } from '@treering/testkit';
 import { codecs, open } from '../public';
 import { expectSound, fill, managerOf, SharedFile, until } from './history.fixture';
@@ -52,7 +53,7 @@ describe.each(['the same', 'another'])(`a watcher on %s handle (seed ${testSeed}
     const { beforeBytes, afterBytes, heldBy } = await db.compact();
     expect([afterBytes <= beforeBytes, heldBy.readers]).toEqual([true, 1]);
     manager.nodes.cache.clear();
-    expect(manager.catalogOf(pin.root).names()).toEqual(['t']);
+    expect(Array.from(manager.catalogOf(pin).collections(), ([name]) => name)).toEqual(['t']);
   });
 });
 
@@ -64,7 +65,7 @@ describe('iterators that are left open', () => {
   };
 
   test.each(Object.keys(LEAVERS))('a %s after each commit gets one warning', (kind) => {
-    const warn = jest.spyOn(platform, 'warn');
+    const warn = jest.spyOn(defaultHost, 'warn');
     const db = open();
     const tree = db.tree('t', { value: codecs.bytes });
     // A stream of a small value holds no pin.
@@ -75,7 +76,7 @@ describe('iterators that are left open', () => {
   });
 
   test('so do a few that each hold much, on a reader too, and they keep their revisions', () => {
-    const warn = jest.spyOn(platform, 'warn');
+    const warn = jest.spyOn(defaultHost, 'warn');
     const file = new SharedFile();
     const [db, reader] = [file.open(), file.open({ readOnly: true })];
     const left = upTo(12).map(
@@ -86,7 +87,7 @@ describe('iterators that are left open', () => {
   });
 
   test('those that hold little, or one revision, or have ended, get none', () => {
-    const warn = jest.spyOn(platform, 'warn');
+    const warn = jest.spyOn(defaultHost, 'warn');
     const db = open();
     fill(db, 10, 0);
     const tree = db.tree('t');

@@ -1,9 +1,10 @@
-import { platform } from '@treering/store';
+import { defaultHost } from '@treering/store';
+import type { RecordManager } from '@treering/store/records';
 import { PeerHub, SimulatedDisk, testSeed } from '@treering/testkit';
-import { type Database, type OpenOptions, openOn, scopeOf } from '../index';
+import { type Database, openOn, type OpenOptions, scopeOf } from '../index';
 
 // These tests leave snapshots open. The warning about that is tested in a process of its own.
-platform.warn = () => {};
+defaultHost.warn = () => {};
 
 /** One simulated file that any number of handles can open. */
 export class SharedFile {
@@ -21,7 +22,7 @@ export class SharedFile {
   }
 }
 
-export const managerOf = (db: Database) => scopeOf(db)!.manager;
+export const managerOf = (db: Database) => scopeOf(db)!.store as RecordManager;
 
 export const failure = (code: string, text: string | RegExp = '') =>
   expect.objectContaining({ code, message: expect.stringMatching(text) });

@@ -1,4 +1,4 @@
-import { platform } from '@treering/store';
+import { defaultHost } from '@treering/store';
 import { open } from '../index';
 import { failure, gate, pause, SharedFile, until } from './history.fixture';
 
@@ -76,7 +76,7 @@ test('the snapshots end with the call, and a listener may close them or keep a r
 });
 
 test('a listener that throws or rejects is warned of, and called again', async () => {
-  const warn = jest.spyOn(platform, 'warn').mockImplementation(() => {});
+  const warn = jest.spyOn(defaultHost, 'warn').mockImplementation(() => {});
   const db = open();
   db.watch(({ to }) => {
     if (to.revision === 1) throw new Error('thrown');
@@ -92,7 +92,7 @@ test('a listener that throws or rejects is warned of, and called again', async (
 });
 
 test('a failed read is warned of once, and loses no commit', async () => {
-  const warn = jest.spyOn(platform, 'warn').mockImplementation(() => {});
+  const warn = jest.spyOn(defaultHost, 'warn').mockImplementation(() => {});
   const file = new SharedFile();
   const [writer, reader] = [file.open(), file.open({ readOnly: true })];
   const { spans } = spansOf(reader);

@@ -1,16 +1,16 @@
 import { renderValue, requireFunction } from '@treering/core';
-import { type Pin, platform, type RevisionRoot, type Timer } from '@treering/store';
-import type { CommitListener, Watcher } from '../api/history';
-import { Closable } from '../dispose';
-import type { Connection, ConnectionEvent } from '../scopes/connection';
-import { PinnedSnapshot } from '../snapshot';
+import type { Pin, Timer } from '@treering/store';
+import type { CommitListener, Watcher } from '../api/database';
+import { PinnedSnapshot } from '../collections/sources';
+import type { Connection, ConnectionEvent } from '../session/connection';
+import { Closable } from '../session/scope';
 
 /** How often the header is read for the commits of other handles. */
 const POLL_MS = 20;
 
 export function watchCommits(connection: Connection, listener: CommitListener): Watcher {
   requireFunction(listener, 'db.watch()');
-  connection.requireOpen();
+  connection.store.requireOpen();
   return new CommitWatcher(connection, listener);
 }
 
@@ -30,11 +30,11 @@ class CommitWatcher extends Closable implements Watcher {
 
   constructor(connection: Connection, listener: CommitListener) {
     super();
-    const { manager } = connection;
+    const { store } = connection;
     this.#connection = connection;
     this.#listener = listener;
-    this.#reported = manager.pins.pinLatest('following');
-    this.#timer = manager.isExclusive ? undefined : platform.every(POLL_MS, this.#wake);
+    this.#reported = store.pin('following');
+    this.#timer = store.isExclusive ? undefined : store.host.every(POLL_MS, this.#wake);
     connection.listeners.add(this.#onEvent);
   }
 
@@ -42,7 +42,7 @@ class CommitWatcher extends Closable implements Watcher {
     this.#isClosed = true;
     this.#timer?.cancel();
     this.#connection.listeners.delete(this.#onEvent);
-    this.#connection.manager.pins.release(this.#reported);
+    this.#connection.store.release(this.#reported);
   }
 
   unref(): this {
@@ -75,32 +75,28 @@ class CommitWatcher extends Closable implements Watcher {
     this.#isBusy = false;
     // After a pause, so that a listener that itself commits cannot starve the event loop.
     if (this.#wasWoken && !this.#isClosed && this.#timer === undefined)
-      void platform.pause().then(this.#wake);
+      void this.#connection.store.host.pause().then(this.#wake);
   }
 
   async #report(): Promise<void> {
-    const { manager } = this.#connection;
+    const { store } = this.#connection;
     const previous = this.#reported;
-    if (manager.latest().sequence === previous.root.sequence) return;
-    const latest = manager.pins.pinLatest('following');
+    if (store.isLatest(previous)) return;
+    const latest = store.pin('following');
     const snapshots: PinnedSnapshot[] = [];
     try {
       // A tag or a compaction is no news, but the pin moves on, so that the old pages can go.
-      if (latest.root.revision !== previous.root.revision) {
-        for (const { root } of [previous, latest]) snapshots.push(this.#snapshotOf(root));
+      if (latest.revision !== previous.revision) {
+        // With pins of their own, since the listener is free to close them.
+        for (const pin of [previous, latest])
+          snapshots.push(new PinnedSnapshot(store, store.share(pin)));
       }
       this.#reported = latest;
       if (snapshots.length > 0) await this.#call(snapshots[0], snapshots[1]);
     } finally {
-      manager.pins.release(this.#reported === latest ? previous : latest);
+      store.release(this.#reported === latest ? previous : latest);
       for (const snapshot of snapshots) snapshot.close();
     }
-  }
-
-  /** With a pin of its own, since the listener is free to close it. */
-  #snapshotOf(root: RevisionRoot): PinnedSnapshot {
-    const pin = this.#connection.manager.pins.pinChosen('shared', (): RevisionRoot => root);
-    return new PinnedSnapshot(this.#connection.pinned(pin));
   }
 
   async #call(from: PinnedSnapshot, to: PinnedSnapshot): Promise<void> {
@@ -118,6 +114,6 @@ class CommitWatcher extends Closable implements Watcher {
   #warn(problem: string, error: unknown): void {
     const stack = (error as Partial<Error> | undefined)?.stack;
     const detail = typeof stack === 'string' ? stack : renderValue(error);
-    platform.warn(`a watcher of ${this.#connection.name} ${problem}: ${detail}`);
+    this.#connection.store.host.warn(`a watcher of ${this.#connection.name} ${problem}: ${detail}`);
   }
 }

@@ -1,13 +1,12 @@
 import { Editor } from '@treering/core';
-import { type Header, newNonce } from '../records/header';
-import { rootOf } from '../records/root';
+import { type DraftContext, PageDraft } from '../graph/page-draft';
+import { type Header, newNonce } from '../pages/header';
+import { rootOf } from '../pages/root';
 import { History } from '../revisions/history';
 import type { Census } from '../sharing/census';
-import { CopiedPages } from '../space/copied-pages';
+import { CopiedPages, type Ledger, reclaim } from '../space/copied-pages';
 import type { FreeList } from '../space/free-list';
-import { type Ledger, reclaim } from '../space/reclaim';
-import { type DraftContext, PageDraft } from './page-draft';
-import type { StoreTransaction } from './store-transaction';
+import type { PageTransaction } from './page-transaction';
 
 /**
  * The next commit's free list, copied-pages tree and revision tree. What is reclaimed here does not
@@ -37,7 +36,7 @@ export class Bookkeeping implements Ledger {
   }
 
   /** Writes every record of a commit, and returns the header that would make it the latest. */
-  store(transaction: StoreTransaction, syncedSequence: number): Header {
+  store(transaction: PageTransaction, syncedSequence: number): Header {
     const { base, freeList, copiedPages, history } = this;
     const sequence = base.sequence + 1;
     const isNewRevision = !transaction.isUpkeep && transaction.changesData;
@@ -53,10 +52,10 @@ export class Bookkeeping implements Ledger {
     return {
       sequence,
       revision,
-      timeMs: isNewRevision ? Date.now() : base.timeMs,
+      timeMs: isNewRevision ? this.context.host.time() : base.timeMs,
       catalog,
       syncedSequence,
-      nonce: newNonce(),
+      nonce: newNonce(this.context.host),
       clean: false,
       pageBytes: base.pageBytes,
       endPage: freeList.pages.endPage,
@@ -69,7 +68,7 @@ export class Bookkeeping implements Ledger {
     };
   }
 
-  #updateHistory({ tags, keepRevisions }: StoreTransaction, isNewRevision: boolean): void {
+  #updateHistory({ tags, keepRevisions }: PageTransaction, isNewRevision: boolean): void {
     const { history, copiedPages, editor } = this;
     if (isNewRevision && keepRevisions > 0) history.keep(editor, this.base);
     history.keepOnly(editor, keepRevisions);

@@ -1,8 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type OpenOptions, openOn } from '@treering/db';
+import { openOn, type OpenOptions } from '@treering/db';
 import { PeerHub, Random, SimulatedDisk, SURVIVALS, testSeed } from '@treering/testkit';
-import { openDisk, recordChanges, stamp, stamped, stampIn, stampOf } from './stamps.fixture';
-import { withCode } from './stamps.fixture';
+import {
+  openDisk,
+  recordChanges,
+  stamp,
+  stamped,
+  stampIn,
+  stampOf,
+  withCode,
+} from './stamps.fixture';
 
 /** The stamps that a power cut at this moment may leave. */
 function afterPowerCuts(disk: SimulatedDisk): number[] {

@@ -1,9 +1,8 @@
-import type { Device } from '../devices/device';
-import { firstDataPage, HEADER_AREA_BYTES } from '../records/geometry';
-import type { Header } from '../records/header';
-import type { HeaderSlots } from '../records/header-slots';
-import type { NodeStore } from '../records/node-store';
-import type { RecordWriter } from '../records/record-writer';
+import type { Device } from '../host/device';
+import { firstDataPage, HEADER_AREA_BYTES } from '../pages/geometry';
+import type { Header, HeaderSlots } from '../pages/header';
+import type { NodeStore } from '../pages/node-store';
+import type { RecordWriter } from '../pages/records';
 import { rewriteUnsynced, type Verdict } from './recovery';
 
 /**

@@ -1,6 +1,14 @@
 import { SimulatedDisk, testSeed } from '@treering/testkit';
-import { atEveryCall, openDisk, stamp, stamped, stampIn, stampOf } from './stamps.fixture';
-import { survives, withCode } from './stamps.fixture';
+import {
+  atEveryCall,
+  openDisk,
+  stamp,
+  stamped,
+  stampIn,
+  stampOf,
+  survives,
+  withCode,
+} from './stamps.fixture';
 
 function closedAtStamp3(): SimulatedDisk {
   const { disk, db } = stamped(3);

@@ -1,8 +1,15 @@
 import { codecs, openOn } from '@treering/db';
 import { CRASH_CODE, PeerHub, Random, SimulatedDisk, SURVIVALS, testSeed } from '@treering/testkit';
-import { SLOT_OFFSETS } from '../records/geometry';
-import { atEveryCall, openDisk, stamp, stamped, stampOf, survives } from './stamps.fixture';
-import { withCode } from './stamps.fixture';
+import { SLOT_OFFSETS } from '../pages/geometry';
+import {
+  atEveryCall,
+  openDisk,
+  stamp,
+  stamped,
+  stampOf,
+  survives,
+  withCode,
+} from './stamps.fixture';
 
 const KEY = new Random(7).bytes(32);
 const same = (a: Uint8Array, b: Uint8Array) => Buffer.compare(a, b) === 0;

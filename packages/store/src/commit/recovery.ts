@@ -1,11 +1,9 @@
 import { copyOf, corrupt, hasCode } from '@treering/core';
 import { type Reference, walkCommit } from '../graph/walker';
-import { firstDataPage } from '../records/geometry';
-import type { Header } from '../records/header';
-import type { Slot } from '../records/header-slots';
-import type { NodeStore } from '../records/node-store';
-import type { RecordWriter } from '../records/record-writer';
-import { PageSet } from '../space/page-set';
+import { firstDataPage, PageSet } from '../pages/geometry';
+import type { Header, Slot } from '../pages/header';
+import type { NodeStore } from '../pages/node-store';
+import type { RecordWriter } from '../pages/records';
 
 /** What opening found in a file that was not closed cleanly. */
 export interface Recovery {

@@ -1,9 +1,9 @@
 // A workload whose every commit can be told from every other, and from any mixture of two.
 
-import { type Database, type OpenOptions, openOn } from '@treering/db';
-import { type DiskCall, SimulatedDisk, testSeed } from '@treering/testkit';
 import { hasCode } from '@treering/core';
-import { NO_PEERS } from '../sharing/peers';
+import { type Database, openOn, type OpenOptions } from '@treering/db';
+import { type DiskCall, SimulatedDisk, testSeed } from '@treering/testkit';
+import { NO_PEERS } from '../host/peers';
 
 export function openDisk(disk: SimulatedDisk, options: OpenOptions = {}): Database {
   return openOn({ device: disk.open(options), peers: NO_PEERS }, { pageBytes: 512, ...options });

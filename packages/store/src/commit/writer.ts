@@ -1,20 +1,21 @@
 import { TreeringError } from '@treering/core';
-import { platform } from '../platform';
-import { type Header, isSameCommit } from '../records/header';
-import { HeaderSlots } from '../records/header-slots';
-import type { NodeStore } from '../records/node-store';
-import { RecordWriter } from '../records/record-writer';
-import type { Peers } from '../sharing/peers';
+import type { Host } from '../host/host';
+import type { Peers } from '../host/peers';
+import { type Header, HeaderSlots, isSameCommit } from '../pages/header';
+import type { NodeStore } from '../pages/node-store';
+import { RecordWriter } from '../pages/records';
+import type { AlgorithmOf } from '../revisions/catalog';
 import type { Pins } from '../sharing/pins';
 import { FreeList } from '../space/free-list';
 import { Bookkeeping } from './bookkeeping';
 import { DurableHeaders } from './durable-headers';
-import type { FailStopDevice } from './fail-stop-device';
-import type { FileGuard } from './file-guard';
+import type { FailStopDevice, FileGuard } from './guarded-device';
+import { PageTransaction } from './page-transaction';
 import { chooseHeader, type Recovery, type Verdict } from './recovery';
-import { StoreTransaction } from './store-transaction';
 
 export interface WriterContext {
+  readonly host: Host;
+  readonly algorithmOf: AlgorithmOf;
   readonly device: FailStopDevice;
   readonly nodes: NodeStore;
   readonly peers: Peers;
@@ -49,7 +50,7 @@ export class Writer {
   /** Absent until this handle has taken over the file, and again once another has written to it. */
   #headers: DurableHeaders | undefined = undefined;
   #bookkeeping: Bookkeeping | undefined = undefined;
-  #transaction: StoreTransaction | undefined = undefined;
+  #transaction: PageTransaction | undefined = undefined;
   #syncsInFlight: number = 0;
   #hasLock: boolean;
   #isDiscarded: boolean = false;
@@ -66,7 +67,7 @@ export class Writer {
     this.#guard = context.device.watchFile(this.#slots, this.#hasLock);
   }
 
-  get transaction(): StoreTransaction | undefined {
+  get transaction(): PageTransaction | undefined {
     return this.#transaction;
   }
 
@@ -100,6 +101,22 @@ export class Writer {
     return (this.#hasLock ||= this.#context.peers.lockWriter(timeoutMs));
   }
 
+  pollLock(waitedMs: number, mayWait: boolean): boolean {
+    return (this.#context.peers.standInLine(waitedMs) || !mayWait) && this.tryLock(0);
+  }
+
+  leaveLine(): void {
+    this.#context.peers.leaveLine();
+  }
+
+  lockedError(): TreeringError {
+    return lockedError(this.#context.device.name);
+  }
+
+  requireHealthy(): void {
+    this.#context.device.requireHealthy();
+  }
+
   /** Makes one turn of all the transactions of `work`. The caller has taken the lock. */
   keepingLock<T>(work: () => T): T {
     this.#keepsLock = true;
@@ -111,7 +128,7 @@ export class Writer {
     }
   }
 
-  begin(): StoreTransaction {
+  begin(): PageTransaction {
     try {
       const headers = this.#takeTurn();
       const bookkeeping = this.#bookkeepingFor(headers.latest);
@@ -120,7 +137,7 @@ export class Writer {
       bookkeeping.reclaim(this.#context.pins.survey(headers.synced, headers.latest));
       bookkeeping.freeList.allocator.lowestFirst = false;
       this.#bookkeeping = bookkeeping;
-      return (this.#transaction = new StoreTransaction(bookkeeping.context, headers.latest));
+      return (this.#transaction = new PageTransaction(bookkeeping.context, headers.latest));
     } finally {
       this.#endTurn();
     }
@@ -232,7 +249,7 @@ export class Writer {
       if (!this.#guard.isLost()) throw error;
       // No error: these commits came before the loss, and tidying up often removes before it closes.
       if (!headers?.isSynced && !this.#isDiscarded) {
-        platform.warn(
+        this.#context.host.warn(
           `${device.name} was removed or overwritten before its last commits were synced`,
         );
       }
@@ -274,6 +291,7 @@ export class Writer {
   }
 
   #endTransaction(keepsLock: boolean): void {
+    if (this.#transaction !== undefined) this.#transaction.isOver = true;
     this.#transaction = undefined;
     this.#context.nodes.cache.draftBytes = 0;
     this.#context.nodes.trim();
@@ -285,9 +303,12 @@ export class Writer {
     const known = this.#bookkeeping;
     if (known !== undefined && isSameCommit(known.base, latest)) return known;
     this.#bookkeeping = undefined;
-    const { nodes, pins } = this.#context;
+    const { host, algorithmOf, nodes, pins } = this.#context;
     const freeList = FreeList.read(nodes.records, latest, known?.freeList);
     const hasReaders = (): boolean => !pins.isEmpty;
-    return new Bookkeeping({ nodes, out: this.#out, freeList, hasReaders }, latest);
+    return new Bookkeeping(
+      { host, algorithmOf, nodes, out: this.#out, freeList, hasReaders },
+      latest,
+    );
   }
 }

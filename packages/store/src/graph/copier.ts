@@ -1,7 +1,7 @@
 // Gives records new pages within their own file, for restore and compaction. A parent holds its
 // children's addresses, so whatever is copied takes its path with it.
 import { type Address, copyNode, linkChild, type Node, trySetPayload } from '@treering/core';
-import type { PageDraft } from '../commit/page-draft';
+import type { PageDraft } from './page-draft';
 import type { Reference } from './walker';
 
 /** They are asked about each record before those that it links to, in key order. */

@@ -11,12 +11,11 @@
 // A walk yields references and reads nothing by itself. Its visitor enters those that it wants to
 // go on from, so it can pass over a subtree, pause between records, or carry on after damage.
 import { type Address, isChildLevel, type Node, peekChild } from '@treering/core';
-import type { Header } from '../records/header';
-import { chunksOf, linkAt, readChunk, type ValueLink } from '../records/large-values';
-import type { NodeStore } from '../records/node-store';
-import { RECORD_KIND } from '../records/page-io';
-import type { PageVisitor } from '../records/record-reader';
-import type { Root } from '../records/root';
+import type { Header } from '../pages/header';
+import { chunksOf, linkAt, readChunk, type ValueLink } from '../pages/large-values';
+import type { NodeStore } from '../pages/node-store';
+import { type PageVisitor, RECORD_KIND } from '../pages/records';
+import type { Root } from '../pages/root';
 import { collectionHeaderAt } from '../revisions/catalog';
 import { revisionAt } from '../revisions/history';
 import { readCommitRecord } from '../space/free-list';

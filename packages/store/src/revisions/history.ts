@@ -14,11 +14,14 @@ import {
   type Tree,
   TreeCursor,
 } from '@treering/core';
-import type { RevisionRoot } from '../records/header';
-import { entriesWithPrefix, inline, positionsWithPrefix } from '../records/internal-tree';
-import type { NodeStore } from '../records/node-store';
-import type { Root } from '../records/root';
-import { decodeRevisionRoot, encodeRevisionRoot } from './revision-root';
+import type { NodeStore } from '../pages/node-store';
+import {
+  decodeRevisionRoot,
+  encodeRevisionRoot,
+  type RevisionRoot,
+  type Root,
+} from '../pages/root';
+import { entriesWithPrefix, inline, positionsWithPrefix } from './internal-tree';
 
 export const KEPT = 0;
 export const TAG = 1;

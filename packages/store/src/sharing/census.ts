@@ -1,4 +1,4 @@
-import type { PeerPins, PinChange, PublishedPin } from './peers';
+import type { PeerPins, PinChange, PublishedPin } from '../host/peers';
 
 /** Sequence numbers in rising order. One may occur several times. */
 export class Sequences {

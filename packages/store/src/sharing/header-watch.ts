@@ -1,18 +1,17 @@
-import { platform } from '../platform';
-import { type Header, isSameCommit } from '../records/header';
-import type { HeaderSlots, Slot } from '../records/header-slots';
-import type { Peers } from './peers';
+import type { Host } from '../host/host';
+import type { Peers } from '../host/peers';
+import { type Header, type HeaderSlots, isSameCommit, type Slot } from '../pages/header';
 
 /** A slot caught in mid-write is whole within microseconds; one that stays bad this long is damaged. */
 const QUICK_REREADS = 3;
 const PATIENT_REREADS = 100;
 
 /** Reads the slots until both are sound, or until it is clear that no writer is at work on one. */
-export function readSettled(slots: HeaderSlots, peers: Peers): Slot[] {
+export function readSettled(slots: HeaderSlots, peers: Peers, host: Host): Slot[] {
   for (let attempt = 0; attempt < PATIENT_REREADS && slots.sound().length < 2; attempt++) {
     const isQuick = attempt < QUICK_REREADS;
     if (!isQuick && !peers.isRecovered()) break;
-    if (!isQuick) platform.sleep(1);
+    if (!isQuick) host.sleep(1);
     slots.refresh();
   }
   return slots.requireSound();
@@ -21,15 +20,20 @@ export function readSettled(slots: HeaderSlots, peers: Peers): Slot[] {
 /** Follows the commits that other handles make. */
 export class HeaderWatch {
   readonly #slots: HeaderSlots;
-  readonly #peers: Peers;
+  readonly #settle: () => Slot[];
   /** Found incomplete at open. It stays in its slot until a writer erases it. */
   readonly #rejected: Header | undefined;
   #latest: Header;
   #isUnsettled: boolean = false;
 
-  constructor(slots: HeaderSlots, peers: Peers, latest: Header, rejected: Header | undefined) {
+  constructor(
+    slots: HeaderSlots,
+    settle: () => Slot[],
+    latest: Header,
+    rejected: Header | undefined,
+  ) {
     this.#slots = slots;
-    this.#peers = peers;
+    this.#settle = settle;
     this.#latest = latest;
     this.#rejected = rejected;
   }
@@ -42,7 +46,7 @@ export class HeaderWatch {
     if (!this.#slots.refresh() && !this.#isUnsettled) return this.#latest;
     // Stays set if a read fails below, so that the change is not forgotten.
     this.#isUnsettled = true;
-    const sound = readSettled(this.#slots, this.#peers);
+    const sound = this.#settle();
     this.#isUnsettled = false;
     const rejected = this.#rejected;
     const newest = sound.find(({ header }: Slot) => !rejected || !isSameCommit(header, rejected));

@@ -1,7 +1,7 @@
 // The bytes of a pin file; see docs/internals/locks.md.
 import { ByteReader, ByteWriter, hasCode, readUint32, writeUint32 } from '@treering/core';
-import { crc32 } from '../devices/system';
-import type { PeerPins, PinChange, PublishedPin } from './peers';
+import type { PeerPins, PinChange, PublishedPin } from '../host/peers';
+import { zlib } from '../host/zlib';
 
 /** Outside the checksum: one byte cannot be torn, so it can be read during any write. */
 const RECOVERED_AT = 0;
@@ -65,7 +65,7 @@ export function sealHead(
   extend: (checksum: number) => number,
 ): number {
   writeUint32(start, LENGTH_AT, recordBytes);
-  const checksum = extend(crc32(start.subarray(LENGTH_AT), 0));
+  const checksum = extend(zlib.crc32(start.subarray(LENGTH_AT), 0));
   writeUint32(start, CHECKSUM_AT, checksum);
   return checksum;
 }
@@ -77,14 +77,14 @@ export function appendJournal(out: ByteWriter, journal: Journal, recordChecksum:
   for (const { pin, isAdded } of journal.recent) {
     out.uint48(pin.sequence).uint8(Number(pin.deep)).uint8(Number(isAdded));
   }
-  out.uint32(crc32(out.view().subarray(start), recordChecksum));
+  out.uint32(zlib.crc32(out.view().subarray(start), recordChecksum));
 }
 
 /** `undefined` unless `bytes` begin with the journal that belongs to `head`. */
 export function decodeJournal(head: Uint8Array, bytes: Uint8Array): Journal | undefined {
   const end = JOURNAL_HEAD_BYTES + CHANGE_BYTES * (bytes[JOURNAL_HEAD_BYTES - 1] ?? 0);
   if (head.length < HEAD_BYTES || bytes.length < end + 4) return undefined;
-  const checksum = crc32(bytes.subarray(0, end), readUint32(head, CHECKSUM_AT));
+  const checksum = zlib.crc32(bytes.subarray(0, end), readUint32(head, CHECKSUM_AT));
   if (checksum !== readUint32(bytes, end)) return undefined;
   const reader = new ByteReader(bytes, 'a pin file');
   const changeCount = reader.uint48();
@@ -110,7 +110,8 @@ export function decodePinRecord(bytes: Uint8Array): PeerPins | undefined {
   if (bytes.length === 0) return NO_PINS;
   const end = claimedBytes(bytes);
   if (end > bytes.length || end <= VERSION_AT || bytes[VERSION_AT] !== VERSION) return undefined;
-  if (readUint32(bytes, CHECKSUM_AT) !== crc32(bytes.subarray(LENGTH_AT, end), 0)) return undefined;
+  if (readUint32(bytes, CHECKSUM_AT) !== zlib.crc32(bytes.subarray(LENGTH_AT, end), 0))
+    return undefined;
   try {
     return readBody(new ByteReader(bytes.subarray(VERSION_AT + 1, end), 'a pin file'));
   } catch (error) {

@@ -1,14 +1,15 @@
 // The real `Pins` and `stableScan`, in every order of their single reads and writes.
-import { newHeader } from '../records/header';
-import { encodeRevisionRoot } from '../revisions/revision-root';
+import { NO_PEERS } from '../host/peers';
+import { newHeader } from '../pages/header';
+import { encodeRevisionRoot } from '../pages/root';
+import { defaultHost } from '../system/node';
 import { explore } from './interleavings.fixture';
-import { NO_PEERS } from './peers';
 import { Pins } from './pins';
 import { stableScan } from './stable-scan';
 
 const ADDRESS_BYTES = 18;
 const headerOf = (sequence) => ({ ...BLANK, sequence, revision: sequence });
-const BLANK = newHeader(4096, 0);
+const BLANK = newHeader(defaultHost, 4096, 0);
 
 /** A pin file as plain data: whether it holds all, then each pin's sequence and whether to join it. */
 const NO_PINS = [false];
@@ -56,7 +57,13 @@ function pinsOf(step, self: string, others: string[], flaw?: string) {
     if (seen === undefined || flaw !== 'does not recheck') seen = step((world) => world.latest);
     return headerOf(seen);
   };
-  return new Pins({ peers, addressBytes: ADDRESS_BYTES, isExclusive: false, latest });
+  return new Pins({
+    host: defaultHost,
+    peers,
+    addressBytes: ADDRESS_BYTES,
+    isExclusive: false,
+    latest,
+  });
 }
 
 /** Commits, scans, and reuses every older commit that it found no pin for. It keeps `kept` more. */

@@ -1,8 +1,9 @@
 import { NO_BYTES } from '@treering/core';
-import { type Header, isSameCommit, type RevisionRoot } from '../records/header';
-import { decodeRevisionRoot, encodeRevisionRoot } from '../revisions/revision-root';
+import type { Host } from '../host/host';
+import type { Peers, PinChange, PublishedPin } from '../host/peers';
+import { type Header, isSameCommit } from '../pages/header';
+import { decodeRevisionRoot, encodeRevisionRoot, type RevisionRoot } from '../pages/root';
 import { Census } from './census';
-import type { Peers, PinChange, PublishedPin } from './peers';
 
 /**
  * - `private`: for an iterator; no other handle can join it.
@@ -13,16 +14,21 @@ import type { Peers, PinChange, PublishedPin } from './peers';
 export type PinKind = 'private' | 'shared' | 'deep' | 'following';
 
 /** Keeps the pages of one revision from being reused. */
-export class Pin<Root extends RevisionRoot = RevisionRoot> {
+export class HeldPin<Root extends RevisionRoot = RevisionRoot> {
   readonly root: Root;
   readonly kind: PinKind;
-  readonly sinceMs: number = Date.now();
+  readonly sinceMs: number;
   /** False if the writer cannot know of it, as on a read-only file system. */
   isHonoured: boolean = true;
 
-  constructor(root: Root, kind: PinKind) {
+  constructor(root: Root, kind: PinKind, sinceMs: number) {
     this.root = root;
     this.kind = kind;
+    this.sinceMs = sinceMs;
+  }
+
+  get revision(): number {
+    return this.root.revision;
   }
 }
 
@@ -41,6 +47,7 @@ interface Group extends PublishedPin {
 const EXACT_ATTEMPTS = 3;
 
 export interface PinContext {
+  readonly host: Host;
   readonly peers: Peers;
   readonly addressBytes: number;
   /** Whether no other handle can commit, so that the latest header cannot change under us. */
@@ -51,7 +58,7 @@ export interface PinContext {
 /** This handle's pins, and the protocol that makes a writer elsewhere see them in time. */
 export class Pins {
   readonly #context: PinContext;
-  readonly #held: Map<Pin, Group> = new Map();
+  readonly #held: Map<HeldPin, Group> = new Map();
   readonly #groups: Record<PinKind, Map<number, Group>> = {
     private: new Map(),
     shared: new Map(),
@@ -80,7 +87,7 @@ export class Pins {
     return this.#context.isExclusive || this.#isPublished;
   }
 
-  get held(): Iterable<Pin> {
+  get held(): Iterable<HeldPin> {
     return this.#held.keys();
   }
 
@@ -89,7 +96,7 @@ export class Pins {
     return this.#groups.private;
   }
 
-  holds(pin: Pin): boolean {
+  holds(pin: HeldPin): boolean {
     return this.#held.has(pin);
   }
 
@@ -97,13 +104,18 @@ export class Pins {
    * Publishes first and rechecks the header after. If the header is still the same, the next one is
    * written after our pin, and the survey that could free these pages comes later still.
    */
-  pinLatest(kind: PinKind): Pin<Header> {
+  pinLatest(kind: PinKind): HeldPin<Header> {
     const { latest, isExclusive } = this.#context;
     let header = latest();
-    if (isExclusive) return this.#add(new Pin(header, kind), kind, true);
+    if (isExclusive)
+      return this.#add(new HeldPin(header, kind, this.#context.host.time()), kind, true);
     for (let attempt = 0; attempt < EXACT_ATTEMPTS; attempt++) {
       // Until the header is rechecked, the pages may be gone already, so nobody may join the pin.
-      const pin = this.#add(new Pin(header, kind), kind === 'shared' ? 'private' : kind, false);
+      const pin = this.#add(
+        new HeldPin(header, kind, this.#context.host.time()),
+        kind === 'shared' ? 'private' : kind,
+        false,
+      );
       try {
         header = latest();
         if (isSameCommit(pin.root, header)) return this.#confirm(pin);
@@ -117,7 +129,10 @@ export class Pins {
   }
 
   /** Holds every revision while `choose` picks one, so this succeeds however busy the writer is. */
-  pinChosen<Root extends RevisionRoot>(kind: PinKind, choose: (latest: Header) => Root): Pin<Root> {
+  pinChosen<Root extends RevisionRoot>(
+    kind: PinKind,
+    choose: (latest: Header) => Root,
+  ): HeldPin<Root> {
     const { latest, isExclusive } = this.#context;
     try {
       if (!isExclusive) this.#publish(true);
@@ -126,7 +141,7 @@ export class Pins {
       const root = choose(newest);
       // Pages that were unguarded at any time may be gone, however well they are pinned from now on.
       const wasGuarded = wasAllHeld && (Object.is(root, newest) || !this.#isHeldOnlyUnseen(root));
-      const pin = new Pin(root, kind);
+      const pin = new HeldPin(root, kind, this.#context.host.time());
       pin.isHonoured = wasGuarded;
       return this.#add(pin, kind, true);
     } finally {
@@ -150,7 +165,7 @@ export class Pins {
     return undefined;
   }
 
-  release(pin: Pin): void {
+  release(pin: HeldPin): void {
     if (this.#leave(pin) && this.#isPublic(pin.kind)) this.#publish(false);
   }
 
@@ -170,7 +185,11 @@ export class Pins {
     return groups.length > 0 && groups.every(({ isHonoured }: Group): boolean => !isHonoured);
   }
 
-  #add<Root extends RevisionRoot>(pin: Pin<Root>, kind: PinKind, isConfirmed: boolean): Pin<Root> {
+  #add<Root extends RevisionRoot>(
+    pin: HeldPin<Root>,
+    kind: PinKind,
+    isConfirmed: boolean,
+  ): HeldPin<Root> {
     const group = this.#enter(pin, kind);
     try {
       if (this.#isPublic(kind)) this.#publish(false);
@@ -183,7 +202,7 @@ export class Pins {
     return pin;
   }
 
-  #confirm(pin: Pin<Header>): Pin<Header> {
+  #confirm(pin: HeldPin<Header>): HeldPin<Header> {
     if (pin.kind === 'shared') this.#leave(pin);
     const group = this.#held.get(pin) ?? this.#enter(pin, pin.kind);
     group.isHonoured ||= pin.isHonoured;
@@ -191,7 +210,7 @@ export class Pins {
     return pin;
   }
 
-  #enter(pin: Pin, kind: PinKind): Group {
+  #enter(pin: HeldPin, kind: PinKind): Group {
     const group = this.#groups[kind].get(pin.root.sequence) ?? this.#openGroup(pin, kind);
     group.pinCount++;
     this.#held.set(pin, group);
@@ -199,7 +218,7 @@ export class Pins {
   }
 
   /** Says whether the pin was held. The others learn of it with the next list. */
-  #leave(pin: Pin): boolean {
+  #leave(pin: HeldPin): boolean {
     const group = this.#held.get(pin);
     if (group === undefined) return false;
     this.#held.delete(pin);
@@ -207,7 +226,7 @@ export class Pins {
     return true;
   }
 
-  #openGroup({ root, sinceMs }: Pin, kind: PinKind): Group {
+  #openGroup({ root, sinceMs }: HeldPin, kind: PinKind): Group {
     const group: Group = {
       sequence: root.sequence,
       deep: kind === 'deep',

@@ -1,4 +1,4 @@
-import type { PeerPins } from './peers';
+import type { PeerPins } from '../host/peers';
 import { UNKNOWN_PINS } from './pin-record';
 
 export const MAX_SCAN_ROUNDS = 8;

@@ -1,6 +1,5 @@
 import fc from 'fast-check';
-import { Allocator } from './allocator';
-import { PageMap } from './page-map';
+import { Allocator, PageMap } from './page-map';
 
 const range = (from: number, count: number) => Array.from({ length: count }, (_, at) => from + at);
 

@@ -1,7 +1,6 @@
 import { ADDRESS_BYTES } from '@treering/core';
+import { coalesce, decodeCommitRecord, encodeCommitRecord, type Replaced } from './free-list';
 import fc from 'fast-check';
-import { coalesce, decodeCommitRecord, encodeCommitRecord } from './commit-record';
-import type { Replaced } from './commit-record';
 
 const CORRUPT = expect.objectContaining({ code: 'CORRUPT' });
 const SEQUENCE = 2 ** 40;

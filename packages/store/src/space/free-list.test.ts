@@ -1,12 +1,9 @@
 import fc from 'fast-check';
-import { MemoryDevice } from '../devices/memory-device';
-import { newHeader } from '../records/header';
-import type { Header } from '../records/header';
-import { RecordReader } from '../records/record-reader';
-import { RecordWriter } from '../records/record-writer';
-import { encodeCommitRecord } from './commit-record';
-import type { CommitRecord } from './commit-record';
-import { FreeList } from './free-list';
+import { MemoryDevice } from '../host/memory-device';
+import { type Header, newHeader } from '../pages/header';
+import { RecordReader, RecordWriter } from '../pages/records';
+import { defaultHost } from '../system/node';
+import { type CommitRecord, encodeCommitRecord, FreeList } from './free-list';
 
 const PAGE_BYTES = 512;
 const FIRST_PAGE = 16;
@@ -17,7 +14,7 @@ class Space {
   readonly records = new RecordReader(new MemoryDevice(), PAGE_BYTES, undefined);
   readonly out = new RecordWriter(this.records);
   readonly list = new FreeList(this.records);
-  header: Header = newHeader(PAGE_BYTES, 0);
+  header: Header = newHeader(defaultHost, PAGE_BYTES, 0);
 
   /** Leaves `count` extents of taken pages. */
   fragment(count: number): this {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { extentsOf } from '../records/geometry';
+import { extentsOf } from '../pages/geometry';
 import { PageMap } from './page-map';
 
 const CORRUPT = expect.objectContaining({ code: 'CORRUPT' });

@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
-import { tempPath } from '../temp';
 import { open } from '@treering/db';
-import { COMMITS, GOLDEN, type Golden, handleOf, type Planned, RESTORED } from './contents';
+import { tempPath } from '../temp';
+import { COMMITS, type Golden, GOLDEN, handleOf, type Planned, RESTORED } from './contents';
 import { type Collection, readFile } from './reader/file';
 import { writeGolden } from './write-golden';
 

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { codecs, open, salvage } from '@treering/db';
-import { inspectFile } from '@treering/store';
+import { inspectFile } from '@treering/upkeep';
 import { tempPath } from '../temp';
 import { readFile } from './reader/file';
 

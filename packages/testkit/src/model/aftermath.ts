@@ -1,13 +1,13 @@
 // What must hold after each kind of mishap.
 
 import { hasCode } from '@treering/core';
-import { type Database, scopeOf } from '@treering/db';
+import type { Database } from '@treering/db';
 import type { Random } from '../random';
 import { audit, auditView } from './audit';
 import { expectRefusal } from './expect';
 import { Wreck } from './recovery';
 import type { Mishap } from './saboteur';
-import type { World } from './world';
+import { managerBehind, type World } from './world';
 
 export function dealWith(mishap: Mishap, world: World, random: Random): void {
   world.saboteur.reset();
@@ -55,7 +55,7 @@ function carryOn(world: World, random: Random): void {
 
 /** After a failed write or sync, that handle refuses to write, and every handle still reads. */
 function requireFailStop(world: World): void {
-  const failed = world.writers.find((db: Database) => scopeOf(db)?.manager.device.hasFailed);
+  const failed = world.writers.find((db: Database) => managerBehind(db).device.hasFailed);
   if (failed === undefined) throw new Error('a write or a sync failed, and no handle noticed');
   expectRefusal('IO', (): unknown => failed.tree('after the failure'));
   for (const db of world.handles) audit(db, world.timeline.outcomes.afterKill);

@@ -1,12 +1,6 @@
 // Comparing a whole database with the model.
 
-import {
-  codecs,
-  type CollectionInfo,
-  type Database,
-  type RevisionInfo,
-  scopeOf,
-} from '@treering/db';
+import { codecs, type CollectionInfo, type Database, type RevisionInfo } from '@treering/db';
 import { type Collection, readFile } from '../format/reader/file';
 import type { Secret } from '../format/reader/records';
 import type { Domain } from './domains';
@@ -14,6 +8,7 @@ import { expectSame, isSame, show } from './expect';
 import type { Row, Spec } from './kind';
 import type { View } from './scope';
 import { type Contents, type Data, type Revision, revisionsOf, type State } from './state';
+import { managerBehind } from './world';
 
 /** Collections in `compared` were read in another revision, and only their sizes are compared. */
 export function auditView({ source, data }: View, compared: Set<Contents> = new Set()): void {
@@ -51,7 +46,7 @@ function outline(state: State): unknown {
 export function identify(db: Database, allowed: readonly State[]): State {
   const found = {
     revision: db.revision,
-    keepRevisions: scopeOf(db)?.manager.latest().keepRevisions,
+    keepRevisions: managerBehind(db).latest().keepRevisions,
     history: db
       .revisions()
       .map(({ revision, tags }: RevisionInfo) => [revision, ...[...tags].sort()]),

@@ -1,4 +1,4 @@
-import type { Collections, CollectionKind, Snapshot } from '@treering/db';
+import type { CollectionKind, Collections, Snapshot } from '@treering/db';
 import type { Random } from '../random';
 import type { Domain, KeyDomain } from './domains';
 

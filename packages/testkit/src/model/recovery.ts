@@ -1,6 +1,6 @@
 import { hasCode } from '@treering/core';
-import { type Database, type OpenOptions, openOn } from '@treering/db';
-import { NO_PEERS } from '@treering/store';
+import { type Database, openOn, type OpenOptions } from '@treering/db';
+import { NO_PEERS } from '@treering/store/records';
 import type { Random } from '../random';
 import { CRASH_CODE, type SimulatedDisk } from '../simulated-disk';
 import { audit, auditFile, identify } from './audit';

@@ -2,7 +2,7 @@
 
 import type { Range } from '@treering/db';
 import type { Random } from '../random';
-import { type Domain, KEYS, type KeyDomain, VALUES } from './domains';
+import { type Domain, type KeyDomain, KEYS, VALUES } from './domains';
 import type { Kind, Row, Spec, Subject } from './kind';
 
 /** The spec of a collection with one row for each key. Sets have no values to draw. */

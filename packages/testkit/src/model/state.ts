@@ -1,8 +1,8 @@
 // The reference model: a plain sorted array for each collection of each revision. Nothing here is
 // ever edited, so keeping an old revision is keeping a reference.
 
-import type { Row, Spec } from './kind';
 import { isSame } from './expect';
+import type { Row, Spec } from './kind';
 
 export interface Contents {
   readonly spec: Spec;

@@ -1,4 +1,5 @@
-import { type Database, type OpenOptions, openOn, type Snapshot } from '@treering/db';
+import { type Database, openOn, type OpenOptions, scopeOf, type Snapshot } from '@treering/db';
+import type { RecordManager } from '@treering/store/records';
 import { Random } from '../random';
 import { SimulatedDisk } from '../simulated-disk';
 import { PeerHub } from '../simulated-peers';
@@ -137,4 +138,8 @@ export class World implements Site {
     const cacheBytes = random.pick(CACHE_SIZES);
     this.handles.push(openOn(file, { ...this.fileOptions, cacheBytes, ...options }));
   }
+}
+
+export function managerBehind(db: Database): RecordManager {
+  return scopeOf(db)?.store as RecordManager;
 }

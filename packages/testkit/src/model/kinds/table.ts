@@ -1,6 +1,6 @@
 import type { Range, Scan, Table } from '@treering/db';
 import type { Random } from '../../random';
-import { KEYS, type KeyDomain } from '../domains';
+import { type KeyDomain, KEYS } from '../domains';
 import { expectSame } from '../expect';
 import {
   type Kind,
@@ -11,8 +11,19 @@ import {
   type Spec,
   type Subject,
 } from '../kind';
-import { drawKey, drawKeyRange, drawRange, drawRow, drawRows, keyOf, locate } from '../rows';
-import { select, valueOf, withoutRows, withRows } from '../rows';
+import {
+  drawKey,
+  drawKeyRange,
+  drawRange,
+  drawRow,
+  drawRows,
+  keyOf,
+  locate,
+  select,
+  valueOf,
+  withoutRows,
+  withRows,
+} from '../rows';
 import { clearRarely } from './map';
 import { deleteRange, sortedReads } from './sorted';
 

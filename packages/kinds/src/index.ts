@@ -1,0 +1,30 @@
+export {
+  BLOCK_BYTES,
+  deflateIfSmaller,
+  Deflater,
+  inflated,
+  inflateStored,
+  STORED_PLAIN,
+} from './compression';
+export {
+  algorithmOf,
+  closeKey,
+  codecBytesAt,
+  type Kind,
+  type KindOptions,
+  KINDS,
+  openKey,
+  sortsByBytes,
+  standInCodec,
+} from './kinds';
+export {
+  AFTER_VALUES,
+  appendKeyPart,
+  AT_VALUE,
+  BEFORE_VALUES,
+  boundBeside,
+  keyOfPair,
+  pairOrder,
+  type Side,
+  valueStart,
+} from './pair';

@@ -1,0 +1,201 @@
+import { equalBytes, TreeringError } from '@treering/core';
+import type { Device, FileStatus } from '../host/device';
+import { firstDataPage } from '../pages/geometry';
+import { type Header, type HeaderSlots, isSameCommit } from '../pages/header';
+
+/**
+ * Refuses all writing after one write or sync has failed. What the disk holds is then unknown, and
+ * a later sync could succeed without the pages that the failed one dropped. Reading goes on.
+ */
+export class FailStopDevice implements Device {
+  readonly name: string;
+  readonly #device: Device;
+  #changes: Pick<Device, 'write' | 'truncate'>;
+  #failure: { cause: unknown } | undefined = undefined;
+
+  constructor(device: Device) {
+    this.#device = device;
+    this.#changes = device;
+    this.name = device.name;
+  }
+
+  get hasFailed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** From now on, every change passes through the guard that this returns. */
+  watchFile(slots: HeaderSlots, isOurTurn: boolean): FileGuard {
+    return (this.#changes = new FileGuard(this.#device, slots, isOurTurn));
+  }
+
+  requireHealthy(): void {
+    if (this.#failure === undefined) return;
+    const message = `an earlier write to ${this.name} failed; close and reopen it to write again`;
+    throw new TreeringError('IO', message, this.#failure);
+  }
+
+  read(target: Uint8Array, offset: number): number {
+    return this.#device.read(target, offset);
+  }
+
+  write(source: Uint8Array, offset: number): void {
+    this.#guard((): void => this.#changes.write(source, offset));
+  }
+
+  sync(): void {
+    this.#guard((): void => this.#device.sync());
+  }
+
+  async syncAsync(): Promise<void> {
+    this.requireHealthy();
+    try {
+      await this.#device.syncAsync();
+    } catch (error) {
+      this.#failure ??= { cause: error };
+      throw error;
+    }
+    // Another sync may have failed meanwhile, and taken the report of our pages with it.
+    this.requireHealthy();
+  }
+
+  size(): number {
+    return this.#device.size();
+  }
+
+  status(): FileStatus | undefined {
+    return this.#device.status?.();
+  }
+
+  truncate(sizeBytes: number): void {
+    this.#guard((): void => this.#changes.truncate(sizeBytes));
+  }
+
+  close(): void {
+    this.#device.close();
+  }
+
+  #guard(change: () => void): void {
+    this.requireHealthy();
+    try {
+      change();
+    } catch (error) {
+      this.#failure = { cause: error };
+      throw error;
+    }
+  }
+}
+
+/** How much a commit may write on the strength of one check. */
+const UNCHECKED_BYTES = 1024 * 1024;
+
+/**
+ * Notices that a writer's file has been removed, overwritten or cut short, which no lock prevents
+ * and no write reports. A check is one `fstat` and one read of the headers. A small commit makes
+ * two, and a third after its sync. Only real files are checked.
+ */
+export class FileGuard {
+  /** Once the file is lost, it stays so. */
+  #loss: string | undefined = undefined;
+  readonly #device: Device;
+  readonly #slots: HeaderSlots;
+  readonly #isFile: boolean;
+  /** Some file systems count no names. */
+  readonly #hadName: boolean;
+  /** Whether no other writer may change the file now. */
+  #isOurTurn: boolean;
+  /** The length that the file had, or that our writes have given it. */
+  #leastBytes: number;
+  #uncheckedBytes: number = 0;
+
+  /** `slots` are those through which the writer writes, so a change in them is not its own. */
+  constructor(device: Device, slots: HeaderSlots, isOurTurn: boolean) {
+    const status = device.status?.();
+    this.#device = device;
+    this.#slots = slots;
+    this.#isFile = status !== undefined;
+    this.#hadName = (status?.nlink ?? 0) > 0;
+    this.#isOurTurn = isOurTurn;
+    this.#leastBytes = status?.size ?? 0;
+    slots.refresh();
+  }
+
+  /** Looks at the file. Between turns, only a removal can be told from another writer's work. */
+  isLost(): boolean {
+    if (!this.#isFile || this.#loss !== undefined) return this.#isFile;
+    const status = this.#device.status?.();
+    if (status?.nlink === 0 && this.#hadName) this.#loss = 'removed or replaced';
+    else if (status === undefined || !this.#isOurTurn) return false;
+    else if (this.#slots.refresh()) this.#loss = 'overwritten';
+    else if (status.size < this.#leastBytes) this.#loss = 'cut short';
+    return this.#loss !== undefined;
+  }
+
+  check(): void {
+    if (!this.isLost()) return;
+    throw new TreeringError(
+      'IO',
+      `${this.#device.name} was ${this.#loss} while it was open, so nothing more can be ` +
+        'written to it. Close it and open it again; before that, db.backup(otherPath) can save ' +
+        'a file that was removed or replaced',
+    );
+  }
+
+  /** Checks, and says whether another writer has been at work since our turn at `known`. */
+  beginTurn(known: Header): boolean {
+    const hasChanged = !this.#isOurTurn && this.#slots.refresh();
+    if (this.#isFile && !this.#isOurTurn) this.#compareWith(known);
+    this.#isOurTurn = true;
+    this.check();
+    return hasChanged;
+  }
+
+  endTurn(): void {
+    this.#isOurTurn = false;
+  }
+
+  /** Runs `work`, which calls none of the user's code, with one check for all its small writes. */
+  checkOnceFor<T>(work: () => T): T {
+    this.check();
+    this.#uncheckedBytes = UNCHECKED_BYTES;
+    try {
+      return work();
+    } finally {
+      this.#uncheckedBytes = 0;
+    }
+  }
+
+  write(source: Uint8Array, offset: number): void {
+    if ((this.#uncheckedBytes -= source.length) < 0) this.check();
+    this.#device.write(source, offset);
+    this.#leastBytes = Math.max(this.#leastBytes, offset + source.length);
+  }
+
+  truncate(sizeBytes: number): void {
+    this.check();
+    this.#leastBytes = sizeBytes;
+    this.#device.truncate(sizeBytes);
+  }
+
+  /** A header does not say which database it is of, so this can only ask whether it could follow. */
+  #compareWith(known: Header): void {
+    const sound = this.#slots.sound();
+    const newest = sound[0]?.header;
+    if (newest === undefined || !couldFollow(known, newest, sound.length === 1)) {
+      this.#loss ??= 'overwritten';
+      return;
+    }
+    // Others may have cut off the free end, but no more: they write a header after its pages.
+    const isEmpty = newest.endPage === firstDataPage(newest.pageBytes);
+    this.#leastBytes = isEmpty ? 0 : newest.endPage * newest.pageBytes;
+  }
+}
+
+/** A file that has gone back behind `known` has lost a commit, whatever the cause. */
+function couldFollow(known: Header, found: Header, isOtherSlotDamaged: boolean): boolean {
+  const [key, foundKey] = [known.keyInfo, found.keyInfo];
+  if (found.pageBytes !== known.pageBytes) return false;
+  if (key && foundKey ? !equalBytes(key, foundKey) : key !== foundKey) return false;
+  if (isOtherSlotDamaged || isSameCommit(known, found)) return true;
+  if (found.sequence <= known.sequence || found.revision < known.revision) return false;
+  return found.revision > known.revision || found.timeMs === known.timeMs;
+}

@@ -1,0 +1,83 @@
+// Bringing back an earlier revision as a new commit.
+//
+// Pointing the new header at the old root would make replaced pages live a second time, which no
+// record of births and deaths could express. So what has been replaced since is written anew.
+
+import { corrupt, diffTrees, type LeafEntry, type Node } from '@treering/core';
+import { type CopyRules, copyTree } from '../graph/copier';
+import { Reference, walkTree } from '../graph/walker';
+import { PageSet } from '../pages/geometry';
+import type { NodeStore } from '../pages/node-store';
+import type { RevisionRoot } from '../pages/root';
+import { type CollectionHeader, collectionHeaderAt, collectionNameAt } from '../revisions/catalog';
+import type { PageTransaction } from './page-transaction';
+
+/** Gives a transaction that has changed nothing yet the collections of `target`, which is pinned. */
+export function restoreCatalog(transaction: PageTransaction, target: RevisionRoot): void {
+  const { nodes } = transaction.catalog;
+  const { draft } = transaction;
+  // A record's life has no gaps. One that is live now and was born by the target's commit was thus
+  // live in that commit too, with everything under it, and stays where it is.
+  const shared = new PageSet();
+  let awaitingParents = 0;
+  const rules: CopyRules = {
+    keeps({ page }: Reference): boolean {
+      if (shared.has(page)) awaitingParents--;
+      return shared.has(page);
+    },
+    moves: (): boolean => true,
+    onNode: (copy: Node): void => draft.storeNow(copy),
+  };
+  const changed = changedCollections(nodes, transaction.base, target);
+
+  // All are retired before any is copied, as a rename moves shared records from name to name.
+  for (const name of changed.keys()) {
+    const current = transaction.catalog.find(name);
+    if (current === undefined) continue;
+    for (const record of walkTree(nodes, current.header.root)) {
+      if (record.address.birth <= target.sequence) {
+        if (shared.add(record.page)) awaitingParents++;
+        continue;
+      }
+      if (record.address.hasLinks) record.enter();
+      draft.retireRecord(record.address);
+    }
+    current.tree.root = undefined;
+    transaction.drop(name, current);
+  }
+  for (const [name, header] of changed) {
+    if (header === undefined) continue;
+    const { spec, root, shapes } = header;
+    const restored = transaction.create(name, spec);
+    restored.tree.root =
+      root && (copyTree(new Reference(nodes, 'node', root), draft, rules) ?? nodes.tree(root).root);
+    restored.shapes = shapes;
+  }
+  // A record taken for shared that the target never linked to would leak.
+  if (awaitingParents === 0) return;
+  throw corrupt(
+    `the revisions of ${nodes.records.device.name} disagree about the pages that they share, ` +
+      'so nothing was restored. Run db.check()',
+  );
+}
+
+/** The names that have been written to since `target`, each with the header that it had then. */
+function changedCollections(
+  nodes: NodeStore,
+  latest: RevisionRoot,
+  target: RevisionRoot,
+): Map<string, CollectionHeader | undefined> {
+  const headerAt = ({ leaf, index }: LeafEntry): CollectionHeader =>
+    collectionHeaderAt(nodes, leaf, index);
+  // Compaction gives a collection a new root but leaves its revision, and need not be undone.
+  const isUnchanged = (a: LeafEntry, b: LeafEntry): boolean =>
+    headerAt(a).revision === headerAt(b).revision;
+
+  const changed = new Map<string, CollectionHeader | undefined>();
+  const [from, to] = [nodes.tree(latest.catalog), nodes.tree(target.catalog)];
+  for (const { before, after } of diffTrees(from, to, isUnchanged)) {
+    const entry = after ?? before;
+    if (entry) changed.set(collectionNameAt(entry.leaf, entry.index), after && headerAt(after));
+  }
+  return changed;
+}

@@ -1,2 +1,0 @@
-// The browser build replaces this module with ./browser.
-export { platform } from './node';

@@ -1,0 +1,401 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import { bundleProgram, Random, tempPath, testSeed } from '@treering/testkit';
+import { Census } from '../sharing/census';
+import { loadFileLocks } from './file-locks';
+import { openFile } from './files';
+
+const posixTest = process.platform === 'win32' ? test.skip : test;
+const rootTest = process.getuid?.() === 0 ? test : test.skip;
+const program = bundleProgram(join(__dirname, 'handle.fixture.ts'));
+const realLocks = loadFileLocks();
+const NO_ADDON = { locks: null };
+const LOCKED = expect.objectContaining({ code: 'LOCKED' });
+
+let path, folder, handles, children;
+
+function open({ at = path, locks = realLocks, readOnly = false } = {}) {
+  const handle = openFile(at, { readOnly, create: true }, () => locks ?? undefined);
+  handles.push(handle);
+  return handle.peers;
+}
+
+function start(...args) {
+  children.push(fork(program, args));
+  return children.at(-1);
+}
+
+const pin = (sequence) => ({
+  sequence,
+  deep: true,
+  sinceMs: 2 ** 41,
+  root: new Uint8Array(209).fill(3),
+});
+const holding = (...sequences) => ({ pins: sequences.map(pin), holdsAll: false });
+const seenBy = (peers) =>
+  peers.scan().flatMap((peer) => (peer.holdsAll ? 'all' : peer.pins.map((p) => p.sequence)));
+const markers = () => fs.readdirSync(folder).filter((name) => name !== 'token');
+const fail = (code) => () => {
+  throw Object.assign(new Error(code), { code });
+};
+
+/** Real locks that run `action` just before or after the first attempt to lock in `mode`. */
+function interrupted(mode, when, action) {
+  let done = false;
+  const tryLock = (descriptor, asked) => {
+    const fires = !done && asked === mode && (done = true);
+    if (fires && when === 'before') action();
+    const locked = realLocks.tryLock(descriptor, asked);
+    if (fires && when === 'after') action();
+    return locked;
+  };
+  return { locks: { ...realLocks, tryLock } };
+}
+
+beforeEach(() => {
+  path = tempPath();
+  folder = `${path}-pins`;
+  fs.writeFileSync(path, '');
+  handles = [];
+  children = [];
+});
+
+afterEach(() => {
+  jest.restoreAllMocks();
+  for (const child of children) child.kill('SIGKILL');
+  for (const { peers, device } of handles) {
+    peers.close();
+    device.close();
+  }
+});
+
+test('the addon loads', () => expect(realLocks).toBeDefined());
+
+test('there is one writer, and closing another handle does not free its lock', () => {
+  const [first, second, third] = [open(), open(), open()];
+  expect([first.lockWriter(0), second.lockWriter(0), second.lockWriter(30)]).toEqual([
+    true,
+    false,
+    false,
+  ]);
+  second.close();
+  handles[1].device.close();
+  expect(third.lockWriter(0)).toBe(false);
+  first.unlockWriter();
+  expect(third.lockWriter(0)).toBe(true);
+  expect(() => second.scan()).toThrow(expect.objectContaining({ code: 'CLOSED' }));
+});
+
+test('pins and recovery are seen by others, and the last to leave removes the folder', () => {
+  const [writer, reader] = [open(), open({ readOnly: true })];
+  expect(fs.existsSync(folder)).toBe(false);
+  expect(writer.scan()).toEqual([]);
+  const many = holding(...Array.from({ length: 100 }, (_, index) => 2 ** 40 + index));
+  expect(reader.publish(many)).toBe(true);
+  expect(writer.scan()).toEqual([
+    { ...many, processId: process.pid, threadId: expect.any(Number) },
+  ]);
+  reader.publish(holding(5));
+  expect([seenBy(writer), seenBy(reader)]).toEqual([[5], []]);
+  expect(reader.isRecovered()).toBe(false);
+  writer.announceRecovered();
+  writer.publish(holding());
+  expect([reader.isRecovered(), writer.isRecovered()]).toEqual([true, false]);
+  writer.close();
+  expect(reader.isRecovered()).toBe(false);
+  reader.close();
+  expect(fs.existsSync(folder)).toBe(false);
+});
+
+test('a scan by a lone handle lists nothing and opens nothing', () => {
+  const writer = open();
+  writer.scan();
+  const spies = ['readdirSync', 'openSync', 'readSync'].map((name) => jest.spyOn(fs, name));
+  writer.scan();
+  expect(spies.map((spy) => spy.mock.calls.length)).toEqual([0, 0, 1]);
+});
+
+test('a pin file with any checked byte wrong holds everything', () => {
+  open().publish(holding(5));
+  const file = fs.openSync(join(folder, markers()[0]), 'r+');
+  const bytes = fs.readFileSync(file);
+  const writer = open();
+  for (let at = 1; at < bytes.length; at++) {
+    fs.writeSync(file, Uint8Array.of(bytes[at] ^ 0x80), 0, 1, at);
+    expect(seenBy(writer)).toEqual(['all']);
+    fs.writeSync(file, bytes, at, 1, at);
+  }
+  fs.closeSync(file);
+  expect(seenBy(writer)).toEqual([5]);
+});
+
+posixTest('a handle keeps a few descriptors, however many others it scans', () => {
+  const others = Array.from({ length: 30 }, (_, sequence) => {
+    const peers = open();
+    peers.publish(holding(sequence));
+    return peers;
+  });
+  const before = fs.readdirSync('/dev/fd').length;
+  expect([seenBy(others[0]).length, seenBy(others[0]).length]).toEqual([29, 29]);
+  expect(fs.readdirSync('/dev/fd').length - before).toBeLessThan(6);
+  for (const peers of others.slice(2)) peers.close();
+  expect(seenBy(others[0])).toEqual([1]);
+});
+
+describe(`a long list that is edited in place (seed ${testSeed})`, () => {
+  const sorted = (pins) => pins.map(({ sequence }) => sequence).sort((a, b) => a - b);
+  const listed = (sequences) => Array.from({ length: sequences.size }, (_, n) => sequences.at(n));
+
+  /** Wanders between short and long lists, and calls `look` with the pins before and after each edit. */
+  function wander(reader, rootBytes, look) {
+    const random = new Random(testSeed);
+    let pins = [];
+    for (let step = 0; step < 450; step++) {
+      const before = pins;
+      const isAdded = pins.length === 0 || random.chance(step < 230 ? 0.75 : 0.25);
+      const root = new Uint8Array(random.chance((step % 300) / 300) ? rootBytes : 0).fill(step);
+      const changed = isAdded
+        ? { sequence: 1 + random.below(500), deep: random.chance(0.2), sinceMs: step, root }
+        : random.pick(pins);
+      pins = isAdded ? [...pins, changed] : pins.filter((other) => other !== changed);
+      const list = { pins, holdsAll: random.chance(0.1), following: step % 3 ? [] : [step] };
+      look(() => reader.publish(list, [{ pin: changed, isAdded }]), before, list, random);
+    }
+  }
+
+  test.each([42, 127, 200])('reads back whole and briefly, with roots of %d', (rootBytes) => {
+    const [reader, writer, census] = [open(), open(), new Census()];
+    wander(reader, rootBytes, (publish, _, { pins, holdsAll, following }, random) => {
+      expect(publish()).toBe(true);
+      const [peer] = writer.scan();
+      const texts = (list) =>
+        list
+          .map((p) => `${p.sequence} ${p.deep} ${p.sinceMs} ${p.root.subarray(0, rootBytes)}`)
+          .sort()
+          .join();
+      expect([texts(peer.pins), peer.following ?? []]).toEqual([texts(pins), following]);
+      // At times the writer falls further behind than the journal reaches.
+      if (random.chance(pins.length > 60 ? 0.95 : 0.3)) return;
+      census.update(writer.scan(true), 0, false);
+      expect([listed(census.all), listed(census.deep), census.holdsAll]).toEqual([
+        [0, ...sorted(pins)],
+        [0, ...sorted(pins.filter(({ deep }) => deep))],
+        holdsAll,
+      ]);
+    });
+  });
+
+  test('loses no pin to a scan between its writes, or to a write that fails', () => {
+    const [reader, writer, census] = [open(), open(), new Census()];
+    [reader, writer].forEach((peers) => peers.scan());
+    jest.spyOn(Atomics, 'wait').mockReturnValue('timed-out');
+    const { writeSync } = fs;
+    const write = jest.spyOn(fs, 'writeSync');
+    let [published, exactScans] = [[], 0];
+    wander(reader, 42, (publish, _, { pins }, random) => {
+      const kept = published.filter((held) => pins.includes(held));
+      const missed = [];
+      write.mockImplementation((...args) => {
+        if (random.chance(0.03)) throw new Error('ENOSPC');
+        const count = writeSync(...args);
+        census.update(writer.scan(true), 0, false);
+        if (census.holdsAll) return count;
+        exactScans++;
+        missed.push(...kept.filter(({ sequence }) => !census.all.includes(sequence)));
+        return count;
+      });
+      published = publish() ? pins : kept;
+      expect(missed).toEqual([]);
+    });
+    expect(exactScans).toBeGreaterThan(250);
+  });
+});
+
+describe('races', () => {
+  test('a marker swept before it is locked is made again', () => {
+    const writer = open();
+    const reader = open(interrupted('exclusive', 'before', () => writer.scan()));
+    expect(reader.publish(holding(5))).toBe(true);
+    expect(seenBy(writer)).toEqual([5]);
+  });
+
+  test('two probes of a dead marker both find it dead', () => {
+    const other = open();
+    fs.mkdirSync(folder);
+    const prefix = fs.statSync(path, { bigint: true }).ino.toString(16);
+    fs.writeFileSync(join(folder, `${prefix}-0123456789abcdef.pins`), 'torn');
+    let inner;
+    const outer = seenBy(open(interrupted('shared', 'after', () => (inner = seenBy(other)))));
+    expect([outer, inner, markers().length]).toEqual([[], [], 2]);
+  });
+
+  posixTest('handles that lose the token to a departing one make another', () => {
+    const [writer, reader] = [open(), open()];
+    reader.publish(holding(5));
+    writer.scan();
+    fs.unlinkSync(join(folder, 'token'));
+    expect(seenBy(writer)).toEqual([5]);
+    open().publish(holding(6));
+    expect(seenBy(writer).sort()).toEqual([5, 6]);
+  });
+
+  test.each([0, 1])('a pin handed over between the reads of two markers is seen (%d)', (giver) => {
+    const pair = [open(), open()];
+    pair.forEach((peers) => peers.publish(holding()));
+    pair[giver].publish(holding(5));
+    let probes = 0;
+    const tryLock = (descriptor, mode) => {
+      if (mode === 'shared' && ++probes === 2) {
+        pair[1 - giver].publish(holding(5));
+        pair[1 - giver].announceJoin();
+        pair[giver].publish(holding());
+      }
+      return realLocks.tryLock(descriptor, mode);
+    };
+    expect(seenBy(open({ locks: { ...realLocks, tryLock } }))).toEqual([5]);
+    expect(probes).toBe(4);
+  });
+
+  test('processes that come and go at once miss no pin and leave nothing', async () => {
+    const exits = await Promise.all([1, 2, 3].map(() => once(start('churn', path), 'exit')));
+    expect(exits.map(([code]) => code)).toEqual([0, 0, 0]);
+    expect(fs.existsSync(folder)).toBe(false);
+  });
+});
+
+describe('other names', () => {
+  posixTest('a symbolic link leads to the same lock and pins', () => {
+    fs.symlinkSync(path, `${path}.link`);
+    const [direct, linked] = [open(), open({ at: `${path}.link` })];
+    linked.publish(holding(5));
+    expect([direct.lockWriter(0), linked.lockWriter(0), seenBy(direct)]).toEqual([
+      true,
+      false,
+      [5],
+    ]);
+  });
+
+  test('hard links share the lock, but pins promise nothing', () => {
+    fs.linkSync(path, `${path}.link`);
+    expect(() => open(NO_ADDON).lockWriter(0)).toThrow(/hard link/);
+    const [direct, linked] = [open(), open({ at: `${path}.link` })];
+    expect([direct.lockWriter(0), linked.lockWriter(0)]).toEqual([true, false]);
+    expect(linked.publish(holding(5))).toBe(false);
+  });
+
+  posixTest('a handle on a replaced file neither writes nor speaks for the new one', () => {
+    const old = open();
+    old.announceRecovered();
+    fs.unlinkSync(path);
+    expect(open().isRecovered()).toBe(false);
+    expect(() => old.lockWriter(0)).toThrow(/removed or replaced/);
+  });
+});
+
+describe('other threads and processes', () => {
+  test.each(['process', 'worker'])('the lock and pins of a killed %s end with it', async (kind) => {
+    const other =
+      kind === 'process'
+        ? start('hold', path)
+        : new Worker(program, { workerData: ['hold', path] });
+    await once(other, 'message');
+    const peers = open();
+    const state = () => [peers.lockWriter(0), peers.isRecovered(), seenBy(peers)];
+    const before = state();
+    if (kind === 'worker') await other.terminate();
+    else await Promise.all([once(other, 'exit'), other.kill('SIGKILL')]);
+    expect(before).toEqual([false, true, [7]]);
+    expect(state()).toEqual([true, false, []]);
+    peers.close();
+    expect(fs.existsSync(folder)).toBe(false);
+  });
+
+  test('four processes take 500 turns each', async () => {
+    const four = [1, 2, 3, 4].map(() => start('count', path));
+    await Promise.all(four.map((child) => once(child, 'message')));
+    const done = four.map((child) => once(child, 'message'));
+    four.forEach((child) => child.send('go'));
+    const seen = (await Promise.all(done)).flatMap(([values]) => values);
+    expect(new Set(seen).size).toBe(2000);
+    expect(fs.readFileSync(path).readUint32BE()).toBe(2000);
+  });
+
+  test('a writer defers to the one who is next in line, but not for ever', () => {
+    const peers = open();
+    peers.scan();
+    const next = fs.openSync(join(folder, 'token'), 'r+');
+    realLocks.tryLock(next, 'exclusive');
+    const wait = jest.spyOn(Atomics, 'wait');
+    expect(peers.lockWriter(60_000)).toBe(true);
+    expect(wait).toHaveBeenCalled();
+    fs.closeSync(next);
+  });
+
+  test.each(['exit', 'exit-solo'])('%s without closing leaves nothing', async (job) => {
+    expect((await once(start(job, path), 'exit'))[0]).toBe(0);
+    expect(fs.existsSync(folder)).toBe(false);
+  });
+
+  rootTest('another user publishes once the folder exists, and reads without before', async () => {
+    fs.chmodSync(dirname(path), 0o755);
+    fs.chmodSync(path, 0o644);
+    expect((await once(start('read', path, '54321'), 'message'))[0]).toBe(false);
+    const writer = open();
+    writer.lockWriter(0);
+    expect((await once(start('read', path, '54321'), 'message'))[0]).toBe(true);
+    expect(seenBy(writer)).toEqual([7]);
+  });
+
+  posixTest.each([
+    [0o600, 0o1700],
+    [0o640, 0o1770],
+    [0o644, 0o1777],
+  ])('file mode %d gives folder mode %d', (mode, expected) => {
+    fs.chmodSync(path, mode);
+    open().scan();
+    expect(fs.statSync(folder).mode & 0o7777).toBe(expected);
+  });
+});
+
+describe('fallbacks', () => {
+  const NO_SUPPORT = { locks: { tryLock: fail('ENOLCK'), unlock: fail('ENOLCK') } };
+
+  test.each([
+    [NO_ADDON, NO_ADDON],
+    [NO_ADDON, {}],
+    [{}, NO_ADDON],
+    [NO_SUPPORT, NO_SUPPORT],
+  ])('a handle without locks is alone (%#)', (firstOptions, secondOptions) => {
+    const [first, second] = [open(firstOptions), open(secondOptions)];
+    expect(first.lockWriter(0)).toBe(true);
+    for (const use of ['lockWriter', 'scan', 'isRecovered'])
+      expect(() => second[use](0)).toThrow(LOCKED);
+    expect(() => second.publish(holding())).toThrow(folder);
+    expect(first.scan()).toEqual([]);
+    first.close();
+    expect(second.lockWriter(0)).toBe(true);
+  });
+
+  test('on a read-only file system readers work, and a writer needs locks', () => {
+    jest.spyOn(fs, 'mkdirSync').mockImplementation(fail('EROFS'));
+    for (const options of [{}, NO_ADDON]) {
+      const reader = open({ ...options, readOnly: true });
+      expect([reader.publish(holding(5)), reader.isRecovered(), reader.scan()]).toEqual([
+        false,
+        false,
+        [],
+      ]);
+      reader.announceJoin();
+    }
+    expect(() => open(NO_ADDON).lockWriter(0)).toThrow(LOCKED);
+    expect(open().lockWriter(0)).toBe(true);
+  });
+
+  test('a folder that cannot be listed holds everything', () => {
+    jest.spyOn(fs, 'readdirSync').mockImplementation(fail('EACCES'));
+    expect(seenBy(open())).toContain('all');
+  });
+});

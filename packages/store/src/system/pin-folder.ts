@@ -1,0 +1,228 @@
+import {
+  chmodSync,
+  chownSync,
+  closeSync,
+  constants,
+  fchmodSync,
+  fstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+  rmdirSync,
+  unlinkSync,
+  writeSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { systemCode } from '../host/file-device';
+import type { FileLocks } from './file-locks';
+import { attempt, IS_WINDOWS, randomBytes, randomName } from './process';
+
+export const TOKEN_NAME = 'token';
+/** The marker of a handle that holds a lock on it. */
+export const LOCKED_SUFFIX = '.pins';
+/** The marker of a handle that has no locks, and so needs the database to itself. */
+export const SOLO_SUFFIX = '.solo';
+const MARKER_NAME = /^[0-9a-f]+-[0-9a-f]{16}\.(pins|solo)$/;
+
+/** Other users may write in the folder, so no link is followed and no pipe waited for. */
+const CAUTIOUS = (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0);
+const NO_FOLDER: readonly string[] = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'];
+const STICKY = 0o1000;
+
+/** Who owns the data file and who may read it. */
+export interface Access {
+  readonly uid: number;
+  readonly gid: number;
+  readonly mode: number;
+}
+
+export function isMissing(error: unknown): boolean {
+  return NO_FOLDER.includes(systemCode(error));
+}
+
+/** The folder beside a database in which its open handles leave their markers. */
+export class PinFolder {
+  readonly path: string;
+
+  constructor(realPath: string) {
+    this.path = `${realPath}-pins`;
+  }
+
+  /** Creates it if need be, open to all who may read the data file, since readers write here. */
+  ensure({ uid, gid, mode }: Access): void {
+    try {
+      mkdirSync(this.path, 0o700);
+    } catch (error) {
+      if (systemCode(error) === 'EEXIST') return;
+      throw error;
+    }
+    if (IS_WINDOWS) return;
+    const sameGroup =
+      attempt(() => chownSync(this.path, uid, gid)) || attempt(() => chownSync(this.path, -1, gid));
+    const others = mode & 0o004 ? 0o007 : 0;
+    const group = (sameGroup ? mode & 0o040 : others) ? 0o070 : 0;
+    // The sticky bit keeps one user from removing the pins of another.
+    attempt(() => chmodSync(this.path, STICKY | 0o700 | group | others));
+  }
+
+  /** The names of all markers, of live handles or dead ones. */
+  markers(): string[] {
+    try {
+      return readdirSync(this.path).filter((name) => MARKER_NAME.test(name));
+    } catch (error) {
+      if (isMissing(error)) return [];
+      throw error;
+    }
+  }
+
+  /** The folder decides who gets in, so `mode` is set whatever the umask. */
+  create(name: string, mode: number): number {
+    const descriptor = openSync(join(this.path, name), 'wx+', mode);
+    attempt(() => fchmodSync(descriptor, mode));
+    return descriptor;
+  }
+
+  open(name: string, access: 'read' | 'write'): number {
+    const path = join(this.path, name);
+    const flags = access === 'read' ? constants.O_RDONLY : constants.O_RDWR;
+    const descriptor = openSync(path, flags | CAUTIOUS);
+    try {
+      const stats = fstatSync(descriptor);
+      // Writing through a hard link could change a file that is not ours.
+      if (stats.isFile() && (access === 'read' || stats.nlink <= 1)) return descriptor;
+      throw new Error(`${path} is not a plain file`);
+    } catch (error) {
+      closeSync(descriptor);
+      throw error;
+    }
+  }
+
+  remove(name: string): void {
+    attempt(() => {
+      let path = join(this.path, name);
+      // Windows may keep the name, and refuse to open it, for as long as anyone has the file open.
+      if (IS_WINDOWS) renameSync(path, (path = join(this.path, `${randomName()}.gone`)));
+      unlinkSync(path);
+    });
+  }
+
+  /**
+   * A newcomer is safe from this. Once its marker exists, the folder cannot be removed; before
+   * that, it starts again. If it loses the token it notices, and makes another.
+   */
+  removeIfUnused(): void {
+    attempt(() => {
+      if (this.markers().length > 0) return;
+      this.remove(TOKEN_NAME);
+      rmdirSync(this.path);
+    });
+  }
+
+  /**
+   * The markers go after the data file, since a solo marker is its lock. They are listed before,
+   * since a later one may belong to a new file of the same name.
+   */
+  removeAfter(removeDataFile: () => void): void {
+    let names: string[] = [];
+    attempt(() => (names = this.markers()));
+    removeDataFile();
+    for (const name of names) this.remove(name);
+    this.removeIfUnused();
+  }
+}
+
+const TOKEN_BYTES = 16;
+const MAX_REOPENINGS = 8;
+
+/**
+ * Random bytes that a handle rewrites when it arrives or joins a pin. While they stay the same,
+ * the list of markers is complete and no pin has changed hands.
+ *
+ * A departing handle may remove the file under a newcomer. So each read and write is followed by
+ * a check that the file still has its name, and is repeated on the new file if not.
+ */
+export class TokenFile {
+  readonly #folder: PinFolder;
+  readonly #buffer: Buffer = Buffer.alloc(TOKEN_BYTES);
+  #descriptor: number | undefined;
+  #writable: boolean = false;
+  /** Part of what `read` returns, so that two files never seem to hold the same token. */
+  #openings: number = 0;
+
+  constructor(folder: PinFolder) {
+    this.#folder = folder;
+  }
+
+  /** `undefined` if there is none or it cannot be read. */
+  read(): string | undefined {
+    try {
+      const count = this.#use(false, (file) => readSync(file, this.#buffer, 0, TOKEN_BYTES, 0));
+      return `${this.#openings} ${this.#buffer.toString('latin1', 0, count)}`;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Throws the system's error if others cannot be told. */
+  change(): void {
+    this.#use(true, (file) => {
+      const count = writeSync(file, randomBytes(TOKEN_BYTES), 0, TOKEN_BYTES, 0);
+      if (count < TOKEN_BYTES) throw new Error('the token was cut short');
+      return count;
+    });
+  }
+
+  /** The file's lock marks the writer who is next in line. Where there is no line, all are next. */
+  tryBeNext(locks: FileLocks): boolean {
+    if (this.#descriptor === undefined || !this.#writable) return true;
+    return locks.tryLock(this.#descriptor, 'exclusive');
+  }
+
+  leaveLine(locks: FileLocks): void {
+    const descriptor = this.#descriptor;
+    if (descriptor !== undefined) attempt(() => locks.unlock(descriptor));
+  }
+
+  close(): void {
+    this.#writable = false;
+    this.#closeDescriptor();
+  }
+
+  #closeDescriptor(): void {
+    const descriptor = this.#descriptor;
+    this.#descriptor = undefined;
+    if (descriptor !== undefined) attempt(() => closeSync(descriptor));
+  }
+
+  #use(writing: boolean, transfer: (descriptor: number) => number): number {
+    if (writing && !this.#writable) this.#closeDescriptor();
+    for (let round = 0; round < MAX_REOPENINGS; round++) {
+      this.#descriptor ??= this.#open(writing);
+      if (this.#descriptor === undefined) continue;
+      const count = transfer(this.#descriptor);
+      if (fstatSync(this.#descriptor).nlink > 0) return count;
+      this.#closeDescriptor();
+    }
+    throw new Error('the token keeps disappearing');
+  }
+
+  /** `undefined` if another handle created it in the same moment. */
+  #open(writing: boolean): number | undefined {
+    this.#openings++;
+    // Having written once, a handle also replaces a lost file when it only wants to read.
+    this.#writable ||= writing;
+    try {
+      return this.#folder.open(TOKEN_NAME, this.#writable ? 'write' : 'read');
+    } catch (error) {
+      if (!this.#writable || !isMissing(error)) throw error;
+    }
+    try {
+      return this.#folder.create(TOKEN_NAME, 0o666);
+    } catch (error) {
+      if (systemCode(error) === 'EEXIST') return undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,49 @@
+// Small services of Node that both the files and the locks need.
+import { randomFillSync } from 'node:crypto';
+
+export const IS_WINDOWS: boolean = process.platform === 'win32';
+
+const NEVER_NOTIFIED = new Int32Array(new SharedArrayBuffer(4));
+
+/** In milliseconds. Test runners freeze `performance.now`, `hrtime` and `Date`, but not this. */
+export function now(): number {
+  return process.uptime() * 1000;
+}
+
+export function sleep(ms: number): void {
+  if (ms > 0) Atomics.wait(NEVER_NOTIFIED, 0, 0, ms);
+}
+
+export function randomBytes(count: number): Uint8Array {
+  return randomFillSync(new Uint8Array(count));
+}
+
+/** Sixteen hex digits, for a file name that never recurs. */
+export function randomName(): string {
+  return Buffer.from(randomBytes(8)).toString('hex');
+}
+
+/** For tidying up, where a failure harms nothing and must not hide another error. */
+export function attempt(action: () => void): boolean {
+  try {
+    action();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+const exitActions: Set<() => void> = new Set();
+
+function runExitActions(): void {
+  for (const action of exitActions) attempt(action);
+}
+
+/** Runs `action` if this thread exits normally first. Returns a function that cancels it. */
+export function atExit(action: () => void): () => void {
+  if (exitActions.size === 0) process.on('exit', runExitActions);
+  exitActions.add(action);
+  return (): void => {
+    if (exitActions.delete(action) && exitActions.size === 0) process.off('exit', runExitActions);
+  };
+}

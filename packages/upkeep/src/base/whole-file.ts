@@ -1,0 +1,52 @@
+import { hasCode, TreeringError } from '@treering/core';
+import { algorithmOf } from '@treering/kinds';
+import {
+  CatalogTree,
+  type Header,
+  type HeldPin,
+  NodeStore,
+  type RecordManager,
+  RecordReader,
+  type Root,
+} from '@treering/store/records';
+
+const CACHE_BYTES = 1024 * 1024;
+
+/** The latest commit with its history and bookkeeping, pinned. */
+export interface WholeFile {
+  readonly header: Header;
+  /** Reads from the device, and leaves the handle's cache and its counts alone. */
+  readonly nodes: NodeStore;
+  /** To call on finding damage: throws `EXPIRED` if a writer may have reused the pages instead. */
+  requireUnmoved(): void;
+}
+
+export function readWholeFile<T>(manager: RecordManager, work: (file: WholeFile) => T): T {
+  const { device, pageBytes, cipher } = manager.nodes.records;
+  const nodes = new NodeStore(new RecordReader(device, pageBytes, cipher), CACHE_BYTES);
+  return manager.withPin('deep', (pin: HeldPin<Header>): T => {
+    const requireUnmoved = (): void => {
+      if (!manager.isOvertaken(pin)) return;
+      throw new TreeringError(
+        'EXPIRED',
+        `${device.name} was written to while it was being read, and this handle cannot pin a ` +
+          'revision. Try again while no one writes, or with write access to its folder',
+      );
+    };
+    return work({ header: pin.root, nodes, requireUnmoved });
+  });
+}
+
+export function catalogAt(nodes: NodeStore, root: Root | undefined): CatalogTree {
+  return new CatalogTree(nodes, algorithmOf, root);
+}
+
+/** The result, or nothing if what it needs fails its checks. */
+export function unlessCorrupt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (hasCode(error, 'CORRUPT')) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,98 @@
+import {
+  builtInCodec,
+  ByteReader,
+  type Coder,
+  coderFor,
+  compareBytes,
+  type KeyOrder,
+  type Node,
+  renderValue,
+  TreeringError,
+} from '@treering/core';
+import { inflateStored, KINDS, sortsByBytes, STORED_PLAIN } from '@treering/kinds';
+import type { CollectionSpec } from '@treering/store';
+import {
+  type CollectionHeader,
+  collectionNameAt,
+  decodeCollectionHeader,
+  type RevisionRoot,
+} from '@treering/store/records';
+import type { Audit } from './audit';
+import { collectionPlace, type Place } from './findings';
+import { type AuditedEntry, auditTree, MAX_DECODED_BYTES, type TreeRules } from './tree-audit';
+
+/** The comparator of a collection of the latest revision, if a handle has supplied it. */
+export type OrderSource = (name: string, spec: CollectionSpec) => KeyOrder | undefined;
+
+/** Audits one revision's collections: the latest if there are `orders`, else an earlier one. */
+export function auditCatalog(audit: Audit, root: RevisionRoot, orders?: OrderSource): void {
+  const catalog: Place = { label: 'the catalog', past: orders ? undefined : root };
+  const entry = ({ leaf, index, address, value }: AuditedEntry): void => {
+    const name = audit.follow('encoding', catalog, address, () => collectionNameAt(leaf, index));
+    if (name === undefined || value === undefined) return;
+    const place = collectionPlace(name, catalog);
+    const header = audit.follow('encoding', place, address, () =>
+      decodeCollectionHeader(value, audit.nodes.records.addressBytes),
+    );
+    if (header === undefined) return;
+    if (header.revision > root.revision) {
+      const what = `its header is of revision ${header.revision}, which is after ${root.revision}`;
+      audit.report('revision', place, address, what);
+    }
+    const { spec } = header;
+    const order = sortsByBytes(spec) ? compareBytes : orders?.(name, spec);
+    auditTree(audit, rulesFor(audit, place, header, order), header.root, address.birth);
+  };
+  const rules = { place: catalog, order: compareBytes, needsValues: true, entry };
+  auditTree(audit, rules, root.catalog, root.sequence);
+}
+
+function rulesFor(
+  audit: Audit,
+  place: Place,
+  header: CollectionHeader,
+  order: KeyOrder | undefined,
+): TreeRules {
+  const kind = KINDS[header.spec.kind];
+  const decode = entryDecoder(header);
+  return {
+    place,
+    order,
+    hasDirectories: kind.isHashed,
+    misplacement: (node: Node, parent: Node | undefined): string | undefined =>
+      kind.audit?.(node, parent, header.spec),
+    entry(entry: AuditedEntry): void {
+      try {
+        decode(entry);
+      } catch (error) {
+        const cause = error instanceof TreeringError ? error.message : renderValue(error);
+        audit.report('encoding', place, entry.address, `entry ${entry.index}: ${cause}`);
+      }
+    },
+  };
+}
+
+/** Returns a test that throws if an entry does not decode. Users' own codecs are not called. */
+export function entryDecoder({ spec, shapes }: CollectionHeader): (entry: AuditedEntry) => void {
+  const keyCoder = builtInCoder(spec.keyCodec);
+  const valueCoder = builtInCoder(spec.valueCodec);
+  const holder = { shapes };
+  return ({ leaf, index, value: stored }: AuditedEntry): void => {
+    const [key, sortedValue] = KINDS[spec.kind].split(leaf.key(index));
+    keyCoder?.read(key, 0, key.length);
+    const value = sortedValue ?? (stored && spec.compress ? inflateUnlessHuge(stored) : stored);
+    if (value !== undefined)
+      valueCoder?.read(value, 0, value.length, sortedValue ? undefined : holder);
+  };
+}
+
+function builtInCoder(id: string): Coder<unknown> | undefined {
+  const codec = builtInCodec(id);
+  return codec && coderFor(codec);
+}
+
+function inflateUnlessHuge(stored: Uint8Array): Uint8Array | undefined {
+  const input = new ByteReader(stored, 'a compressed value');
+  const isHuge = input.uint8() !== STORED_PLAIN && input.varint() > MAX_DECODED_BYTES;
+  return isHuge ? undefined : inflateStored(stored);
+}

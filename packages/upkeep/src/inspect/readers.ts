@@ -1,0 +1,172 @@
+import type { Store } from '@treering/store';
+import {
+  CopiedPages,
+  decodeRevisionRoot,
+  type Header,
+  type HeldPin,
+  History,
+  managerOf,
+  type NodeStore,
+  type PinKind,
+  readCommitRecord,
+  type RecordManager,
+  type RevisionRoot,
+  Sequences,
+  type Waiting,
+} from '@treering/store/records';
+
+/**
+ * - `snapshot`: an open snapshot.
+ * - `iterator`: an iterator, cursor, stream or watcher outside any snapshot.
+ * - `upkeep`: a check, a backup or the like, which reads the whole file.
+ * - `all`: a handle in the moment of choosing a revision, or one whose pins cannot be read.
+ * - `kept`: a revision within `keepRevisions`.
+ * - `tag`: a tagged revision.
+ * - `synced`: the last synced commit, while relaxed commits have followed it.
+ */
+export type ReaderKind = 'snapshot' | 'iterator' | 'upkeep' | 'all' | 'kept' | 'tag' | 'synced';
+
+/** Something that keeps a revision's pages from being reused. */
+export interface ReaderInfo {
+  readonly kind: ReaderKind;
+  /** Absent where another handle has not published it, as for its iterators. */
+  readonly revision: number | undefined;
+  /** The name of a `tag`. */
+  readonly tag: string | undefined;
+  /** This handle, the file itself, or a handle elsewhere, with the ids that it knows itself by. */
+  readonly owner: 'self' | 'file' | { readonly processId: number; readonly threadId: number };
+  /** Since the pin was taken or, for the file's own, since the commit. Absent if that is unknown. */
+  readonly ageMs: number | undefined;
+  /** The replaced pages that it can still see. Pages that several can see count for each. */
+  readonly heldBytes: number;
+}
+
+/** A pin of any kind, before its pages are counted. */
+interface Holder extends Pick<ReaderInfo, 'kind' | 'owner'> {
+  readonly sequence: number;
+  readonly revision?: number;
+  readonly sinceMs?: number;
+  readonly tag?: string;
+}
+
+const READER_KINDS: Record<PinKind, ReaderKind> = {
+  shared: 'snapshot',
+  private: 'iterator',
+  following: 'iterator',
+  deep: 'upkeep',
+};
+
+/** The pins of every handle, and those of the file that hold pages, oldest revision first. */
+export function listReaders(store: Store): ReaderInfo[] {
+  const manager = managerOf(store);
+  const list = (pin: HeldPin<Header>): ReaderInfo[] =>
+    describe(manager, pin.root, [...handlePins(manager, pin), ...filePins(manager, pin.root)]);
+  return manager.retryIfOvertaken((): ReaderInfo[] => manager.withPin('deep', list));
+}
+
+function describe({ nodes, host }: RecordManager, header: Header, holders: Holder[]): ReaderInfo[] {
+  const revisions = new Map([[header.sequence, header.revision]]);
+  for (const { sequence, revision } of holders) {
+    if (revision !== undefined) revisions.set(sequence, revision);
+  }
+  const sequences = holders.map(({ sequence }: Holder): number => sequence);
+  const { held, total } = countHeldPages(nodes, header, sequences);
+  const nowMs = host.time();
+  return holders
+    .sort((a: Holder, b: Holder): number => a.sequence - b.sequence)
+    .map(({ kind, sequence, tag, owner, sinceMs }: Holder): ReaderInfo => {
+      const { data = 0, bookkeeping = 0 } = (kind === 'all' ? total : held.get(sequence)) ?? {};
+      const isDeep = kind === 'upkeep' || kind === 'synced' || kind === 'all';
+      return {
+        kind,
+        revision: revisions.get(sequence),
+        tag,
+        owner,
+        ageMs: sinceMs === undefined ? undefined : Math.max(nowMs - sinceMs, 0),
+        heldBytes: (data + (isDeep ? bookkeeping : 0)) * header.pageBytes,
+      };
+    })
+    .filter(({ owner, heldBytes }: ReaderInfo): boolean => owner !== 'file' || heldBytes > 0);
+}
+
+function* handlePins(
+  { pins, peers, nodes }: RecordManager,
+  ours: HeldPin,
+): Generator<Holder, void> {
+  for (const pin of pins.held) {
+    const { root, kind, sinceMs } = pin;
+    if (pin === ours) continue;
+    yield { ...root, kind: READER_KINDS[kind], owner: 'self', sinceMs };
+  }
+  for (const { processId, threadId, holdsAll, pins: published } of peers.scan()) {
+    if (holdsAll) yield { kind: 'all', sequence: -1, owner: { processId, threadId } };
+    for (const { sequence, deep, sinceMs, root } of published) {
+      const shared = root.length > 0 && decodeRevisionRoot(root, nodes.records.addressBytes);
+      const kind = READER_KINDS[deep ? 'deep' : shared ? 'shared' : 'private'];
+      yield { ...shared, sequence, kind, owner: { processId, threadId }, sinceMs };
+    }
+  }
+}
+
+function* filePins(manager: RecordManager, header: Header): Generator<Holder, void> {
+  const stored = (kind: ReaderKind, { sequence, revision, timeMs }: RevisionRoot): Holder => ({
+    kind,
+    owner: 'file',
+    sequence,
+    revision,
+    sinceMs: timeMs,
+  });
+  const history = new History(manager.nodes, header.history);
+  for (const root of history.kept()) yield stored('kept', root);
+  for (const { name, root } of history.tags()) yield { ...stored('tag', root), tag: name };
+
+  // Only the writer knows of a flush. Others go by the header, which is written before its own
+  // sync, so that a lag of one commit says nothing.
+  const synced = manager.isExclusive ? manager.writer?.lastSynced : undefined;
+  if (synced !== undefined) yield stored('synced', synced);
+  else if (!header.clean && header.syncedSequence < header.sequence - 1) {
+    yield { kind: 'synced', owner: 'file', sequence: header.syncedSequence };
+  }
+}
+
+/** The replaced pages that one commit can still see. */
+export interface HeldPages {
+  readonly data: number;
+  /** Of the free list and the store's own trees, which only a deep pin holds. */
+  readonly bookkeeping: number;
+}
+
+/** The pages that wait as of `header`: in all, and those that were live in each of `sequences`. */
+export function countHeldPages(
+  nodes: NodeStore,
+  header: Header,
+  sequences: Iterable<number>,
+): { held: Map<number, HeldPages>; total: HeldPages } {
+  const sorted = [...new Set(sequences)].sort((a: number, b: number): number => a - b);
+  const commits = new Sequences(sorted);
+  // An extent counts for a run of the sorted commits, so only the ends of that run are noted.
+  const steps = Array.from({ length: sorted.length + 1 }, () => ({ data: 0, bookkeeping: 0 }));
+  const total = { data: 0, bookkeeping: 0 };
+  for (const { birth, death, count, isBookkeeping } of waitingPages(nodes, header)) {
+    const part = isBookkeeping ? 'bookkeeping' : 'data';
+    total[part] += count;
+    steps[commits.countBelow(birth)][part] += count;
+    steps[commits.countBelow(death)][part] -= count;
+  }
+  const held = new Map<number, HeldPages>();
+  let [data, bookkeeping] = [0, 0];
+  for (const [index, sequence] of sorted.entries()) {
+    data += steps[index].data;
+    bookkeeping += steps[index].bookkeeping;
+    held.set(sequence, { data, bookkeeping });
+  }
+  return { held, total };
+}
+
+function* waitingPages(nodes: NodeStore, header: Header): Generator<Waiting, void> {
+  yield* new CopiedPages(nodes.tree(header.copiedPages)).filed();
+  if (header.freeListLast === undefined) return;
+  for (const pages of readCommitRecord(nodes.records, header.freeListLast).replaced) {
+    yield { ...pages, death: header.sequence };
+  }
+}

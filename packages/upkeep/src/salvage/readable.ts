@@ -1,0 +1,231 @@
+import {
+  type Address,
+  ADDRESS_BYTES,
+  ByteWriter,
+  compareBytes,
+  hasCode,
+  MAX_NODE_BYTES,
+  Node,
+  parseNode,
+  readAddress,
+  type TreeringError,
+} from '@treering/core';
+import {
+  copyValueAt,
+  FIRST_HEADER_BYTES,
+  HEADER_AREA_BYTES,
+  linkAt,
+  NEXT_BYTES,
+  type NodeStore,
+  type RecordReader,
+  type Reference,
+  type Root,
+  type Span,
+  walkTree,
+} from '@treering/store/records';
+import { unlessCorrupt } from '../base/whole-file';
+
+/** An entry whose leaf and value have both passed their checks. */
+export interface Found {
+  readonly type: 'entry';
+  readonly leaf: Node;
+  readonly index: number;
+  readonly key: Uint8Array;
+  /** As it is stored: encoded, and perhaps compressed. */
+  readonly value: Uint8Array;
+  /** Whether the way to it led past a damaged branch. */
+  readonly isRelinked: boolean;
+}
+
+/** Entries that cannot be read. */
+export interface Gap {
+  readonly type: 'gap';
+  /** Absent if no checked node says which keys they had. */
+  readonly span: Span | undefined;
+  readonly entries: number;
+  readonly page: number;
+  /** Where only a large value is lost, its key is still known. */
+  readonly entry?: Pick<Found, 'leaf' | 'index'>;
+}
+
+export type Piece = Found | Gap;
+
+/** Knows the way past lost branches of the latest revision. */
+export interface Guide {
+  /** The subtrees that lay under a lost branch, in order, if all of them have been found. */
+  childrenOf(branch: Root): Root[] | undefined;
+  /** Told of each node that the reading comes to. */
+  visit(address: Address): void;
+}
+
+/** A bad sector is as good a reason to go on as a bad checksum. */
+export function isDamage(error: unknown): error is TreeringError {
+  return hasCode(error, 'CORRUPT') || hasCode(error, 'IO');
+}
+
+/** The result, or nothing if what it needs is damaged. */
+export function unlessDamaged<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (isDamage(error)) return undefined;
+    throw error;
+  }
+}
+
+/** The node, if it is sound and is what its parent says. */
+export function tryOpen(record: Reference): Node | undefined {
+  return unlessDamaged((): Node => record.openNode());
+}
+
+/**
+ * A tree's entries and gaps in their stored order. It compares no keys, and so needs no comparator,
+ * unless `wanted` has a bound: that is only for trees whose keys sort by their bytes.
+ */
+export function readTree(
+  nodes: NodeStore,
+  root: Root | undefined,
+  wanted: Span = {},
+  guide?: Guide,
+): Iterable<Piece> {
+  return new TreeReading(nodes, wanted, guide).subtree(root, false);
+}
+
+class TreeReading {
+  readonly #nodes: NodeStore;
+  readonly #wanted: Span;
+  readonly #guide: Guide | undefined;
+
+  constructor(nodes: NodeStore, wanted: Span, guide: Guide | undefined) {
+    this.#nodes = nodes;
+    this.#wanted = wanted;
+    this.#guide = guide;
+  }
+
+  /** A relinked subtree lay under a damaged branch, whose keys are lost. */
+  *subtree(root: Root | undefined, isRelinked: boolean): Generator<Piece> {
+    for (const record of walkTree(this.#nodes, root)) {
+      const span = isRelinked ? undefined : record.span;
+      if (span !== undefined && !this.#isWanted(span)) continue;
+      this.#guide?.visit(record.address);
+      const node = tryOpen(record);
+      if (node === undefined) yield* this.#damaged(record, span);
+      else if (node.isLeaf) yield* this.#entries(node, span);
+      else record.enter();
+    }
+  }
+
+  *#entries(leaf: Node, span: Span | undefined): Generator<Piece> {
+    const { low, high } = this.#wanted;
+    for (let index = 0; index < leaf.count; index++) {
+      const key = leaf.key(index);
+      if ((low && compareBytes(key, low) < 0) || (high && compareBytes(key, high) >= 0)) continue;
+      const value = unlessDamaged((): Uint8Array => copyValueAt(this.#nodes, leaf, index));
+      if (value !== undefined) {
+        yield { type: 'entry', leaf, index, key, value, isRelinked: span === undefined };
+        continue;
+      }
+      const link = unlessDamaged(() => linkAt(this.#nodes.records, leaf, index));
+      const onlyThisKey = { low: key, high: Uint8Array.of(...key, 0) };
+      const gap = this.#gap(
+        { address: link?.address ?? (leaf.address as Address), count: 1 },
+        onlyThisKey,
+      );
+      yield { ...gap, entry: { leaf, index } };
+    }
+  }
+
+  *#damaged({ address, size, parent }: Reference, span: Span | undefined): Generator<Piece> {
+    const root = { address, count: size };
+    // Remains are not searched within remains, where a branch could lead back to itself.
+    const mayBeBranch = span !== undefined && parent?.node?.level !== 1 && address.hasLinks;
+    const children =
+      this.#guide?.childrenOf(root) ??
+      (mayBeBranch && unlessDamaged(() => childrenInRemains(this.#nodes, root)));
+    if (!children) yield this.#gap(root, span);
+    else for (const child of children) yield* this.subtree(child, true);
+  }
+
+  #gap({ address, count }: Root, span: Span | undefined): Gap {
+    const { low, high } = this.#wanted;
+    const clipped = span && {
+      low: !low || (span.low && compareBytes(span.low, low) > 0) ? span.low : low,
+      high: !high || (span.high && compareBytes(span.high, high) < 0) ? span.high : high,
+    };
+    const page = Math.floor(this.#nodes.records.pageOf(address));
+    return { type: 'gap', span: clipped, entries: count, page };
+  }
+
+  #isWanted(span: Span): boolean {
+    const { low, high } = this.#wanted;
+    const isBelow = low && span.high && compareBytes(span.high, low) <= 0;
+    const isAbove = high && span.low && compareBytes(span.low, high) >= 0;
+    return !isBelow && !isAbove;
+  }
+}
+
+// A branch that fails its checksum is often wrong in a few bytes only. The references in it each
+// carry their child's own checksum, so they can be tried one by one: nothing of the damaged page is
+// taken as data, and a child is used only if it matches. What has to be ruled out is a page that
+// holds another branch altogether, or an older state of this one, whose children would match too.
+
+/** The children of a damaged branch in their order, or nothing if they cannot be told for sure. */
+export function childrenInRemains(nodes: NodeStore, branch: Root): Root[] | undefined {
+  const { records } = nodes;
+  // Encrypted bytes that fail authentication are never looked at.
+  if (records.cipher !== undefined) return undefined;
+  const bytes = uncheckedBytes(records, branch.address);
+  return byLayout(bytes, branch) ?? bySearch(nodes, bytes, branch);
+}
+
+function uncheckedBytes(records: RecordReader, address: Address): Uint8Array {
+  const { device, pageBytes, envelopeBytes } = records;
+  const out = new ByteWriter();
+  const page = new Uint8Array(pageBytes);
+  for (let at = 0; at < Math.max(address.runPages, 1) && out.length < MAX_NODE_BYTES; at++) {
+    const bytesRead = device.read(page.fill(0), address.offset + at * pageBytes);
+    out.append(
+      page.subarray(at === 0 ? FIRST_HEADER_BYTES + envelopeBytes : NEXT_BYTES, bytesRead),
+    );
+  }
+  return out.copy();
+}
+
+/** The page still has the form of a branch, of the right commit and with the right entry count. */
+function byLayout(bytes: Uint8Array, { address, count }: Root): Root[] | undefined {
+  const node = unlessCorrupt((): Node => {
+    const unchecked = new Node(bytes);
+    unchecked.readHeader();
+    return parseNode(unchecked, Math.min(unchecked.sizeBytes, bytes.length), ADDRESS_BYTES);
+  });
+  if (!node || node.isLeaf || node.sequence !== address.birth || node.total !== count) return;
+  return Array.from({ length: node.count }, (_: unknown, index: number): Root => ({
+    address: node.childAddress(index) as Address,
+    count: node.childCount(index),
+  }));
+}
+
+/**
+ * Tries every position as a reference. The children must account for every entry, and one must be
+ * as new as the branch, which no page left from an earlier commit could know of.
+ */
+function bySearch(nodes: NodeStore, bytes: Uint8Array, branch: Root): Root[] | undefined {
+  const { device, pageBytes } = nodes.records;
+  const fileBytes = device.size();
+  const children = new Map<number, Root>();
+  let total = 0;
+  let newestBirth = 0;
+  for (let at = 0; at + ADDRESS_BYTES <= bytes.length; at++) {
+    const address = readAddress(bytes, at, at + ADDRESS_BYTES);
+    const { offset, birth } = address;
+    const isPage = offset >= HEADER_AREA_BYTES && offset < fileBytes && offset % pageBytes === 0;
+    if (!isPage || birth > branch.address.birth || children.has(offset)) continue;
+    const child = unlessCorrupt((): Node => nodes.read(address));
+    if (child === undefined) continue;
+    children.set(offset, { address, count: child.total });
+    total += child.total;
+    newestBirth = Math.max(newestBirth, birth);
+  }
+  const isSure = total === branch.count && newestBirth === branch.address.birth;
+  return isSure ? [...children.values()] : undefined;
+}
