@@ -15,6 +15,10 @@ const ENTRY_POINTS = Object.keys(manifest.exports)
 
 const CONSUMER = `
 import { codecs, open, TreeringError } from 'treering';
+import type * as T from 'treering';
+import { BTree, type BTreeOptions } from 'treering/core';
+import type { HTreeOptions } from 'treering/htree';
+import type { InspectOptions } from 'treering/store';
 
 const db = open();
 const ages = db.tree<string, number>('ages', { key: codecs.string });
@@ -27,6 +31,38 @@ export const code = (error: unknown): string => (error instanceof TreeringError 
 ages.set('ada', 'old');
 // @ts-expect-error A snapshot cannot be written.
 ages.in(db.snapshot()).set('ada', 37);
+
+type Visit = [city: string, year: number, guest: string];
+const visits = db.tree<Visit, number>('visits');
+visits.values({ gt: [], gte: ['Oslo'], lt: ['Oslo', 2020] as const });
+visits.deleteRange({ lte: ['Bern'] });
+export const visit: Visit | undefined = visits.ceiling(['Oslo'])?.[0];
+visits.cursor().seek(['Oslo', 2020]);
+db.treeSet<Visit>('seen').rank(['Oslo']);
+db.table<Visit, Visit>('next').count({ gte: ['Oslo'] });
+db.table<Visit, Visit>('next').valuesOf(['Oslo', 2020, 'ada'], { lt: ['Rome'] });
+new BTree<Visit, number>().count({ gte: ['Oslo'] });
+// @ts-expect-error A bound starts at the first element.
+visits.keys({ gte: [2020] });
+// @ts-expect-error Only a bound may be short.
+visits.get(['Oslo']);
+
+// Programs write helpers over any key type, and take the bounds of a plain Range for keys.
+export const page = <K, V>(tree: T.TreeMap<K, V>, range: T.Range<K>): [K | undefined, K[]] =>
+  [range.gte, [...tree.keys(range)]];
+export const year: number | undefined = page(visits, {})[1][0]?.[1];
+export const wider: T.TreeMap<T.Key, unknown>[] = [visits, ages];
+export const unknown: T.ReadonlyTreeMap<unknown, unknown> = visits;
+
+type Refusing<O> = O extends unknown
+  ? { [N in keyof O]-?: Record<N, undefined> extends Pick<O, N> ? never : N }[keyof O]
+  : never;
+export const optionsThatRefuseUndefined: Record<Refusing<
+  | T.OpenOptions | T.BackupOptions | T.WaitOptions | T.DequeRange | T.TableRange<string, string>
+  | T.HashMapOptions<string, string> | T.TableOptions<string, string> | T.DequeOptions<string>
+  | T.TreeSetOptions<string> | BTreeOptions<string, string> | HTreeOptions<string, string>
+  | InspectOptions
+>, true> = {};
 `;
 
 // Default keys and values, a lock and a reopening: the parts that reach for dependencies.
@@ -117,6 +153,7 @@ function checkTypes(project) {
   const files = ['consumer.mts', 'consumer.cts'].map((name) => put(project, name, source));
   const compilerOptions = {
     strict: true,
+    exactOptionalPropertyTypes: true,
     noEmit: true,
     target: 'ES2022',
     lib: ['ES2022'],

@@ -102,6 +102,7 @@ export {
 export { ASCENDING_STREAK, Editor } from './btree/editor';
 export {
   encodeRange,
+  type KeyBound,
   type Range,
   RANGE_NAMES,
   requireDefinedBounds,

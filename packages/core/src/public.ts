@@ -1,4 +1,4 @@
-export type { Range } from './btree/range';
+export type { KeyBound, Range } from './btree/range';
 export { codecs, compareKeys } from './codecs';
 export type { Codec, Key } from './codecs';
 export { TreeringError } from './errors';

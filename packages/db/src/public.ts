@@ -1,6 +1,6 @@
 // Each name is listed, since whatever ships is kept for good.
 export { codecs, compareKeys, TreeringError } from '@treering/core';
-export type { Codec, ErrorCode, Key } from '@treering/core';
+export type { Codec, ErrorCode, Key, KeyBound } from '@treering/core';
 export type { CollectionKind, Recovery, RevisionInfo } from '@treering/store';
 export type {
   BackupOptions,

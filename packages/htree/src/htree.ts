@@ -28,15 +28,15 @@ import { beginKey, HASH_OPTION_NAMES, requireHashOptions, sealKey } from './hash
 
 export interface HTreeOptions<K, V> {
   /** By default `codecs.key`. Keys are told apart by their bytes, so it must have no `compare`. */
-  key?: Codec<K>;
+  key?: Codec<K> | undefined;
   /** By default `codecs.value`. */
-  value?: Codec<V>;
+  value?: Codec<V> | undefined;
   /** The size past which a bucket splits: from 64 to 65,535, and 1,024 by default. */
-  nodeBytes?: number;
+  nodeBytes?: number | undefined;
   /** The most entries in a bucket, from 1 to 65,535. By default only `nodeBytes` limits it. */
-  bucketEntries?: number;
+  bucketEntries?: number | undefined;
   /** From 0 to 2^32 - 1, and 0 by default. It decides the order of iteration. */
-  hashSeed?: number;
+  hashSeed?: number | undefined;
 }
 
 /** The next revision while `HTree.edit` makes it. Reads see the edits so far. */

@@ -5,18 +5,18 @@ import type * as Abstract from 'abstract-level';
 
 export interface OpenOptions extends Abstract.AbstractOpenOptions {
   /** The most memory for cached nodes, in bytes, taken as needed. 256 MiB by default. */
-  cacheSize?: number;
+  cacheSize?: number | undefined;
   /** Lets several instances, in any threads or processes, have the location open. All must set it. */
-  multithreading?: boolean;
+  multithreading?: boolean | undefined;
   /** Passed on to Treering's own `open`. */
-  storage?: Pick<EngineOptions, 'password' | 'key' | 'pageBytes' | 'keepRevisions'>;
+  storage?: Pick<EngineOptions, 'password' | 'key' | 'pageBytes' | 'keepRevisions'> | undefined;
   /** Accepted and ignored, like the other tuning options of LevelDB. */
-  compression?: boolean;
-  writeBufferSize?: number;
-  blockSize?: number;
-  maxOpenFiles?: number;
-  blockRestartInterval?: number;
-  maxFileSize?: number;
+  compression?: boolean | undefined;
+  writeBufferSize?: number | undefined;
+  blockSize?: number | undefined;
+  maxOpenFiles?: number | undefined;
+  blockRestartInterval?: number | undefined;
+  maxFileSize?: number | undefined;
 }
 
 export interface DatabaseOptions<K, V>
@@ -24,21 +24,21 @@ export interface DatabaseOptions<K, V>
 
 interface ReadOptions {
   /** Accepted and ignored. */
-  fillCache?: boolean;
+  fillCache?: boolean | undefined;
 }
 
 interface WriteOptions {
   /** Waits until the write would survive a power cut. Without it, it survives a killed process. */
-  sync?: boolean;
+  sync?: boolean | undefined;
 }
 
 export interface AdditionalIteratorOptions extends ReadOptions {
   /** `nextv` returns early once it has read more than this. 1 MiB by default. */
-  highWaterMarkBytes?: number;
+  highWaterMarkBytes?: number | undefined;
 }
 
 export interface StartEndOptions<K> {
-  keyEncoding?: string | Abstract.Transcoder.PartialEncoder<K>;
+  keyEncoding?: string | Abstract.Transcoder.PartialEncoder<K> | undefined;
 }
 
 export type GetOptions<K, V> = Abstract.AbstractGetOptions<K, V> & ReadOptions;

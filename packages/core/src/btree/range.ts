@@ -4,26 +4,34 @@ import { optionalBoolean, optionalCount, requireKnownOptions } from '../codecs/a
 import { invalid } from '../errors';
 import { type Bound, type KeyRange, WHOLE_RANGE } from './tree';
 
-/** A part of a sorted collection. A key must satisfy all the bounds given. */
-export interface Range<K> {
-  gt?: K;
-  gte?: K;
-  lt?: K;
-  lte?: K;
+/** The shorter arrays that a tuple starts with. */
+type Starts<K> = K extends readonly [infer First, ...infer Rest]
+  ? readonly [] | readonly [First, ...Starts<Rest>]
+  : never;
+
+/** A place among keys: a key, or the first elements of an array key, which sort before it. */
+export type KeyBound<K> = K | Starts<K>;
+
+/** A part of a sorted collection. A key must satisfy all the bounds given, which are of type `B`. */
+export interface Range<K, B = K> {
+  gt?: B | undefined;
+  gte?: B | undefined;
+  lt?: B | undefined;
+  lte?: B | undefined;
   /** The start of a string, of bytes or of an array. */
-  prefix?: K | (K extends readonly unknown[] ? readonly unknown[] : never);
+  prefix?: K | (K extends readonly unknown[] ? readonly unknown[] : never) | undefined;
   /** From the highest key down. The bounds keep their meaning. */
-  reverse?: boolean;
+  reverse?: boolean | undefined;
   /** Entries to skip, in the order of iteration. It costs O(log n), however many they are. */
-  offset?: number;
-  limit?: number;
+  offset?: number | undefined;
+  limit?: number | undefined;
 }
 
 export const RANGE_NAMES = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'offset', 'limit'];
 
 /** A caller's range in terms of what `coder` writes. `append` encodes one bound. */
 export function encodeRange<K>(
-  range: Range<K> | undefined,
+  range: Range<K, KeyBound<K>> | undefined,
   coder: Coder<K>,
   append: (key: K, out: ByteWriter) => ByteWriter,
 ): KeyRange {
@@ -35,8 +43,8 @@ export function encodeRange<K>(
   );
   const lower: Bound[] = [];
   const upper: Bound[] = [];
-  const add = (bounds: Bound[], key: K | undefined, inclusive: boolean): void => {
-    if (key !== undefined) bounds.push({ key: append(key, new ByteWriter()), inclusive });
+  const add = (bounds: Bound[], key: KeyBound<K> | undefined, inclusive: boolean): void => {
+    if (key !== undefined) bounds.push({ key: append(key as K, new ByteWriter()), inclusive });
   };
   add(lower, gt, false);
   add(lower, gte, true);
@@ -65,7 +73,7 @@ export function requireKey<K>(key: K): K {
 }
 
 /** A bound that is undefined by mistake must not widen a deletion to everything. */
-export function requireDefinedBounds<K>(range: Range<K>): Range<K> {
+export function requireDefinedBounds<K, B>(range: Range<K, B>): Range<K, B> {
   const parts = Object.entries(range ?? { range });
   const missing = parts.find(
     ([name, value]: [string, unknown]): boolean => value === undefined && name !== 'reverse',

@@ -1,5 +1,5 @@
 import { B_TREE } from '../btree/algorithm';
-import { type Range, requireKey } from '../btree/range';
+import { type KeyBound, type Range, requireKey } from '../btree/range';
 import { positionsOf, TreeCursor } from '../btree/tree';
 import { type Key, renderValue } from '../codecs';
 import { requireIndex, requireKnownOptions } from '../codecs/arguments';
@@ -65,7 +65,7 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
   }
 
   /** Drops whole subtrees without visiting them. */
-  deleteRange(range: Range<K>): BTree<K, V> {
+  deleteRange(range: Range<K, KeyBound<K>>): BTree<K, V> {
     return this.edit((batch: BTreeBatch<K, V>): unknown => batch.deleteRange(range));
   }
 
@@ -78,15 +78,15 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
     return this.#next(this.#revision.edit(work));
   }
 
-  entries(range?: Range<K>): IterableIterator<[K, V]> {
+  entries(range?: Range<K, KeyBound<K>>): IterableIterator<[K, V]> {
     return this.#revision.entries(range);
   }
 
-  keys(range?: Range<K>): IterableIterator<K> {
+  keys(range?: Range<K, KeyBound<K>>): IterableIterator<K> {
     return this.#revision.keys(range);
   }
 
-  values(range?: Range<K>): IterableIterator<V> {
+  values(range?: Range<K, KeyBound<K>>): IterableIterator<V> {
     return this.#revision.values(range);
   }
 
@@ -103,14 +103,14 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
   }
 
   /** In O(log n). */
-  count(range?: Range<K>): number {
+  count(range?: Range<K, KeyBound<K>>): number {
     const { tree, format } = this.#revision;
     const [from, to] = positionsOf(new TreeCursor(tree), format.encodeRange(range));
     return to - from;
   }
 
   /** How many entries are below `key`, whether or not it is present, in O(log n). */
-  rank(key: K): number {
+  rank(key: KeyBound<K>): number {
     return new TreeCursor(this.#revision.tree).rank(this.#revision.format.encodeBound(key));
   }
 
@@ -132,22 +132,22 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
   }
 
   /** The last entry at or below `key`. */
-  floor(key: K): [K, V] | undefined {
+  floor(key: KeyBound<K>): [K, V] | undefined {
     return this.entries({ lte: requireKey(key), reverse: true }).next().value;
   }
 
   /** The first entry at or above `key`. */
-  ceiling(key: K): [K, V] | undefined {
+  ceiling(key: KeyBound<K>): [K, V] | undefined {
     return this.entries({ gte: requireKey(key) }).next().value;
   }
 
   /** The last entry below `key`. */
-  lower(key: K): [K, V] | undefined {
+  lower(key: KeyBound<K>): [K, V] | undefined {
     return this.entries({ lt: requireKey(key), reverse: true }).next().value;
   }
 
   /** The first entry above `key`. */
-  higher(key: K): [K, V] | undefined {
+  higher(key: KeyBound<K>): [K, V] | undefined {
     return this.entries({ gt: requireKey(key) }).next().value;
   }
 
@@ -169,7 +169,7 @@ export class BTree<K = Key, V = unknown> implements Iterable<[K, V]> {
 /** Moves both ways through one revision. It starts before the first entry. */
 export interface BTreeCursor<K, V> {
   /** Goes to just before `key`: `next` then gives the first entry at or above it. */
-  seek(key: K): this;
+  seek(key: KeyBound<K>): this;
   beforeFirst(): this;
   afterLast(): this;
   /** Moves to the following entry and returns it; at the end, moves after the last. */
@@ -187,7 +187,7 @@ class PositionCursor<K, V> implements BTreeCursor<K, V> {
     this.#tree = tree;
   }
 
-  seek(key: K): this {
+  seek(key: KeyBound<K>): this {
     return this.#goBefore(this.#tree.rank(key));
   }
 

@@ -1,5 +1,5 @@
 import type { TreeAlgorithm } from '../btree/algorithm';
-import { encodeRange, type Range } from '../btree/range';
+import { encodeRange, type KeyBound, type Range } from '../btree/range';
 import type { KeyRange, Tree } from '../btree/tree';
 import { ByteWriter } from '../bytes/bytes';
 import { type Codec, codecs, type Coder, coderFor, renderValue } from '../codecs';
@@ -17,11 +17,11 @@ export const TREE_OPTION_NAMES: readonly string[] = ['key', 'value', 'nodeBytes'
 
 export interface BTreeOptions<K, V> {
   /** By default `codecs.key`. A codec with `compare` sets the order. */
-  key?: Codec<K>;
+  key?: Codec<K> | undefined;
   /** By default `codecs.value`. */
-  value?: Codec<V>;
+  value?: Codec<V> | undefined;
   /** The size past which a node splits: from 64 to 65,535, and 1,024 by default. */
-  nodeBytes?: number;
+  nodeBytes?: number | undefined;
 }
 
 /** What all revisions of a tree have in common: its algorithm, codecs and size of node. */
@@ -82,8 +82,8 @@ export class Format<K, V> {
   }
 
   /** A bound is never stored, so it may be longer than a key. */
-  encodeBound(key: K, out: ByteWriter = new ByteWriter()): ByteWriter {
-    this.#keyCoder.write(key, out, undefined, MAX_VALUE_BYTES);
+  encodeBound(key: KeyBound<K>, out: ByteWriter = new ByteWriter()): ByteWriter {
+    this.#keyCoder.write(key as K, out, undefined, MAX_VALUE_BYTES);
     return out;
   }
 
@@ -95,7 +95,7 @@ export class Format<K, V> {
     return out;
   }
 
-  encodeRange(range: Range<K> | undefined): KeyRange {
+  encodeRange(range: Range<K, KeyBound<K>> | undefined): KeyRange {
     return encodeRange(range, this.#keyCoder, this.encodeBound.bind(this));
   }
 

@@ -3,7 +3,7 @@
 import type { TreeWriter } from '../btree/algorithm';
 import { type Difference, diffTrees, type LeafEntry, type SameValue } from '../btree/diff';
 import { Editor } from '../btree/editor';
-import { type Range, requireDefinedBounds } from '../btree/range';
+import { type KeyBound, type Range, requireDefinedBounds } from '../btree/range';
 import { positionsOf, RangeWalk, Tree, TreeCursor } from '../btree/tree';
 import { equalBytes } from '../bytes/bytes';
 import { renderValue } from '../codecs';
@@ -22,7 +22,7 @@ export interface BTreeBatch<K, V> {
   /** Says whether the key was there. */
   delete(key: K): boolean;
   /** Returns how many entries the range held. */
-  deleteRange(range: Range<K>): number;
+  deleteRange(range: Range<K, KeyBound<K>>): number;
 }
 
 /** One key's difference. `before` is absent for an added key, `after` for a removed one. */
@@ -81,20 +81,20 @@ export class Revision<K, V, F extends Format<K, V> = Format<K, V>> {
     return root === this.tree.root ? this : new Revision(this.format, root, this.number + 1);
   }
 
-  entries(range?: Range<K>): IterableIterator<[K, V]> {
+  entries(range?: Range<K, KeyBound<K>>): IterableIterator<[K, V]> {
     return this.scan(range, this.entryAt.bind(this));
   }
 
-  keys(range?: Range<K>): IterableIterator<K> {
+  keys(range?: Range<K, KeyBound<K>>): IterableIterator<K> {
     return this.scan(range, this.format.keyAt.bind(this.format));
   }
 
-  values(range?: Range<K>): IterableIterator<V> {
+  values(range?: Range<K, KeyBound<K>>): IterableIterator<V> {
     return this.scan(range, this.#valueAt.bind(this));
   }
 
   /** Not a generator itself, so that a bad range fails here and not at the first step. */
-  scan<T>(range: Range<K> | undefined, project: Projection<T>): IterableIterator<T> {
+  scan<T>(range: Range<K, KeyBound<K>> | undefined, project: Projection<T>): IterableIterator<T> {
     return walkOver(this.tree, new RangeWalk(this.format.encodeRange(range), false), project);
   }
 
@@ -183,7 +183,7 @@ class Batch<K, V> implements BTreeBatch<K, V> {
     return this.#format.algorithm.remove(this.#writer, this.#tree, this.#format.encodeKey(key));
   }
 
-  deleteRange(range: Range<K>): number {
+  deleteRange(range: Range<K, KeyBound<K>>): number {
     const tree = this.#tree;
     const encoded = this.#format.encodeRange(requireDefinedBounds(range));
     const [from, to] = positionsOf(new TreeCursor(tree), encoded);

@@ -1,5 +1,4 @@
-import type { Range } from '@treering/core';
-import { type Codec } from '@treering/core';
+import type { Codec, KeyBound, Range } from '@treering/core';
 import type { CollectionKind } from '@treering/store';
 import type { TaskOptions } from '@treering/upkeep';
 import type { Snapshot } from './database';
@@ -10,11 +9,11 @@ export type Entry<K, V> = [key: K, value: V];
 /** How a collection's keys and values are stored. It is fixed when the collection is created. */
 export interface CollectionOptions<K, V> {
   /** By default `codecs.key`, or the built-in codec that the collection was created with. */
-  key?: Codec<K>;
+  key?: Codec<K> | undefined;
   /** By default `codecs.value`, or the built-in codec that the collection was created with. */
-  value?: Codec<V>;
+  value?: Codec<V> | undefined;
   /** Deflates each value that becomes smaller by it. */
-  compress?: boolean;
+  compress?: boolean | undefined;
 }
 
 export type { Range };
@@ -27,7 +26,7 @@ export interface Scan<T> extends IterableIterator<T>, Disposable {
 /** Moves both ways through a sorted collection. It starts before the first entry. */
 export interface Cursor<K, E> extends Disposable {
   /** Goes to just before `key`: `next` then gives the first entry at or above it. */
-  seek(key: K): this;
+  seek(key: KeyBound<K>): this;
   beforeFirst(): this;
   afterLast(): this;
   /** Moves to the following entry and returns it; at the end, moves after the last. */
@@ -59,22 +58,22 @@ export interface ReadonlyCollection<K, V> {
 /** The reading calls of sorted collections, whose entries are of type `E`. */
 export interface ReadonlySorted<K, E> {
   /** In O(log n). */
-  count(range?: Range<K>): number;
+  count(range?: Range<K, KeyBound<K>>): number;
   /** The entry at a position, in O(log n). A negative one counts from the end. */
   at(index: number): E | undefined;
   /** How many entries are below `key`, whether or not it is present, in O(log n). */
-  rank(key: K): number;
+  rank(key: KeyBound<K>): number;
   first(): E | undefined;
   last(): E | undefined;
   /** The last entry at or below `key`. */
-  floor(key: K): E | undefined;
+  floor(key: KeyBound<K>): E | undefined;
   /** The first entry at or above `key`. */
-  ceiling(key: K): E | undefined;
+  ceiling(key: KeyBound<K>): E | undefined;
   /** The last entry below `key`. */
-  lower(key: K): E | undefined;
+  lower(key: KeyBound<K>): E | undefined;
   /** The first entry above `key`. */
-  higher(key: K): E | undefined;
-  keys(range?: Range<K>): Scan<K>;
+  higher(key: KeyBound<K>): E | undefined;
+  keys(range?: Range<K, KeyBound<K>>): Scan<K>;
   cursor(): Cursor<K, E>;
 }
 

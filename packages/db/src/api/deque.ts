@@ -5,25 +5,25 @@ import type { Snapshot, Transaction } from './database';
 /** It is fixed when the deque is created. */
 export interface DequeOptions<V> {
   /** By default `codecs.value`, or the built-in codec that the deque was created with. */
-  value?: Codec<V>;
+  value?: Codec<V> | undefined;
   /** Deflates each item that becomes smaller by it. */
-  compress?: boolean;
+  compress?: boolean | undefined;
   /** The most items that it may hold. By default there is no limit. */
-  capacity?: number;
+  capacity?: number | undefined;
 }
 
 /** A part of a deque. */
 export interface DequeRange {
   /** From the back to the front. */
-  reverse?: boolean;
+  reverse?: boolean | undefined;
   /** Items to skip, in the order of iteration. It costs O(log n), however many they are. */
-  offset?: number;
-  limit?: number;
+  offset?: number | undefined;
+  limit?: number | undefined;
 }
 
 export interface WaitOptions {
   /** Ends the wait, which then rejects with the signal's reason and has changed nothing. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /**

@@ -1,4 +1,4 @@
-import type { Codec } from '@treering/core';
+import type { Codec, KeyBound } from '@treering/core';
 import type { TaskOptions } from '@treering/upkeep';
 import type {
   CollectionOptions,
@@ -50,15 +50,15 @@ export interface ReadonlyTreeMap<K, V> extends MapReads<K, V>, ReadonlySorted<K,
   /** The same collection in a transaction or a snapshot. */
   in(transaction: Transaction): TreeMap<K, V>;
   in(snapshot: Snapshot | Transaction): ReadonlyTreeMap<K, V>;
-  entries(range?: Range<K>): Scan<Entry<K, V>>;
-  keys(range?: Range<K>): Scan<K>;
-  values(range?: Range<K>): Scan<V>;
+  entries(range?: Range<K, KeyBound<K>>): Scan<Entry<K, V>>;
+  keys(range?: Range<K, KeyBound<K>>): Scan<K>;
+  values(range?: Range<K, KeyBound<K>>): Scan<V>;
 }
 
 /** A sorted map: a B-tree. */
 export interface TreeMap<K, V> extends ReadonlyTreeMap<K, V>, MapWrites<K, V> {
   /** Deletes a range, dropping whole subtrees, and returns how many entries it held. */
-  deleteRange(range: Range<K>): number;
+  deleteRange(range: Range<K, KeyBound<K>>): number;
 }
 
 /** The shape of an H-tree. It is fixed when the collection is created; leave it out afterwards. */
@@ -67,9 +67,9 @@ export interface HashOptions {
    * The most entries in a bucket, unless their hashes are equal. By default a bucket fills a page,
    * which takes far less space than the classic limit of 8.
    */
-  bucketEntries?: number;
+  bucketEntries?: number | undefined;
   /** From 0 to 2^32 - 1, and random by default. It decides the order of iteration. */
-  hashSeed?: number;
+  hashSeed?: number | undefined;
 }
 
 /** Keys are equal when their encoded bytes are, so the key codec must not have a `compare`. */
@@ -131,7 +131,7 @@ export interface HashSet<K> extends ReadonlyHashSet<K>, Loadable<K> {
 
 export interface TreeSetOptions<K> {
   /** By default `codecs.key`, or the built-in codec that the set was created with. */
-  key?: Codec<K>;
+  key?: Codec<K> | undefined;
 }
 
 /** A sorted set, as a snapshot has it. In a `diff`, a key that is present has the value `true`. */
@@ -142,9 +142,9 @@ export interface ReadonlyTreeSet<K>
   in(snapshot: Snapshot | Transaction): ReadonlyTreeSet<K>;
   has(key: K): boolean;
   /** The same as `keys`. */
-  values(range?: Range<K>): Scan<K>;
+  values(range?: Range<K, KeyBound<K>>): Scan<K>;
   /** Each key twice, as a `Set` gives it. */
-  entries(range?: Range<K>): Scan<Entry<K, K>>;
+  entries(range?: Range<K, KeyBound<K>>): Scan<Entry<K, K>>;
   forEach(callback: (value: K, key: K, set: this) => void, thisArg?: unknown): void;
 }
 
@@ -154,6 +154,6 @@ export interface TreeSet<K> extends ReadonlyTreeSet<K>, Loadable<K> {
   /** Says whether the key was there. */
   delete(key: K): boolean;
   /** Deletes a range, dropping whole subtrees, and returns how many keys it held. */
-  deleteRange(range: Range<K>): number;
+  deleteRange(range: Range<K, KeyBound<K>>): number;
   clear(): void;
 }

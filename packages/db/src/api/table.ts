@@ -1,4 +1,4 @@
-import type { Codec } from '@treering/core';
+import type { Codec, KeyBound } from '@treering/core';
 import type {
   Cursor,
   Entry,
@@ -13,22 +13,22 @@ import type { Snapshot, Transaction } from './database';
 /** A codec's `compare` orders its part of the pairs, and its `render` displays it. */
 export interface TableOptions<K, V> {
   /** By default `codecs.key`, or the built-in codec that the table was created with. */
-  key?: Codec<K>;
+  key?: Codec<K> | undefined;
   /** Values are sorted too, so the default is `codecs.key` here as well. */
-  value?: Codec<V>;
+  value?: Codec<V> | undefined;
 }
 
 /** A part of a table. The bounds are on keys; `offset` and `limit` count pairs. */
-export interface TableRange<K, V> extends Range<K> {
+export interface TableRange<K, V, B = K> extends Range<K, B> {
   /** Starts at this pair, or where it would be, in the order of iteration. */
-  from?: readonly [K, V];
+  from?: readonly [K, V] | undefined;
   /** Starts just past this pair, in the order of iteration: the way to the next page. */
-  after?: readonly [K, V];
+  after?: readonly [K, V] | undefined;
 }
 
 export interface TableCursor<K, V> extends Cursor<K, Entry<K, V>> {
   /** Goes to just before a key's first pair, or just before a pair. */
-  seek(key: K, value?: V): this;
+  seek(key: KeyBound<K>, value?: V): this;
   /** Moves past the current key's other values, to the first pair of the following key. */
   nextKey(): Entry<K, V> | undefined;
   /** Moves past the current key's other values, to the last pair of the preceding key. */
@@ -50,33 +50,33 @@ export interface ReadonlyTable<K, V>
   /** Whether the key has any value, or that one. */
   has(key: K, value?: V): boolean;
   /** A key's values. The range is one of values. */
-  valuesOf(key: K, range?: Range<V>): Scan<V>;
+  valuesOf(key: K, range?: Range<V, KeyBound<V>>): Scan<V>;
   /** How many values a key has, in O(log n). */
-  countOf(key: K, range?: Range<V>): number;
+  countOf(key: K, range?: Range<V, KeyBound<V>>): number;
   /** The key's last value at or below `value`. */
-  floorOf(key: K, value: V): V | undefined;
+  floorOf(key: K, value: KeyBound<V>): V | undefined;
   /** The key's first value at or above `value`. */
-  ceilingOf(key: K, value: V): V | undefined;
+  ceilingOf(key: K, value: KeyBound<V>): V | undefined;
 
   /** How many pairs a range holds, in O(log n). */
-  count(range?: TableRange<K, V>): number;
+  count(range?: TableRange<K, V, KeyBound<K>>): number;
   /** How many pairs are below a key, or below a pair, in O(log n). */
-  rank(key: K, value?: V): number;
+  rank(key: KeyBound<K>, value?: V): number;
   /** The last pair at or below a key, or a pair. */
-  floor(key: K, value?: V): Entry<K, V> | undefined;
+  floor(key: KeyBound<K>, value?: V): Entry<K, V> | undefined;
   /** The first pair at or above a key, or a pair. */
-  ceiling(key: K, value?: V): Entry<K, V> | undefined;
+  ceiling(key: KeyBound<K>, value?: V): Entry<K, V> | undefined;
   /** The last pair below a key, or a pair. */
-  lower(key: K, value?: V): Entry<K, V> | undefined;
+  lower(key: KeyBound<K>, value?: V): Entry<K, V> | undefined;
   /** The first pair above a key, or a pair. */
-  higher(key: K, value?: V): Entry<K, V> | undefined;
+  higher(key: KeyBound<K>, value?: V): Entry<K, V> | undefined;
 
-  entries(range?: TableRange<K, V>): Scan<Entry<K, V>>;
+  entries(range?: TableRange<K, V, KeyBound<K>>): Scan<Entry<K, V>>;
   /** The key of each pair, so a key comes as often as it has values. */
-  keys(range?: TableRange<K, V>): Scan<K>;
-  values(range?: TableRange<K, V>): Scan<V>;
+  keys(range?: TableRange<K, V, KeyBound<K>>): Scan<K>;
+  values(range?: TableRange<K, V, KeyBound<K>>): Scan<V>;
   /** Each key once, at O(log n) a key. Here `offset` and `limit` count keys. */
-  distinctKeys(range?: Range<K>): Scan<K>;
+  distinctKeys(range?: Range<K, KeyBound<K>>): Scan<K>;
   forEach(callback: (value: V, key: K, table: this) => void, thisArg?: unknown): void;
   cursor(): TableCursor<K, V>;
 }
@@ -92,6 +92,6 @@ export interface Table<K, V> extends ReadonlyTable<K, V>, Loadable<readonly [K, 
   /** Deletes these values of a key, or all it has; if it throws, none. Returns how many went. */
   deleteAll(key: K, values?: Iterable<V>): number;
   /** Deletes a range, dropping whole subtrees, and returns how many pairs it held. */
-  deleteRange(range: TableRange<K, V>): number;
+  deleteRange(range: TableRange<K, V, KeyBound<K>>): number;
   clear(): void;
 }

@@ -10,8 +10,8 @@ import {
 } from '@treering/store/records';
 
 export interface SecretOptions {
-  readonly password?: string;
-  readonly key?: Uint8Array;
+  readonly password?: string | undefined;
+  readonly key?: Uint8Array | undefined;
 }
 
 const KEY_BYTES = 32;

@@ -4,8 +4,8 @@ import type { Host } from '@treering/store';
 /** For work that may take long. */
 export interface TaskOptions {
   /** Stops the work, which then throws the signal's reason and has lost nothing. */
-  signal?: AbortSignal;
-  onProgress?: (progress: Progress) => void;
+  signal?: AbortSignal | undefined;
+  onProgress?: ((progress: Progress) => void) | undefined;
 }
 
 export interface Progress {

@@ -19,15 +19,15 @@ import { RevisionCopier } from './revision-copier';
 
 export interface BackupOptions extends TaskOptions {
   /** Copies only this revision or tag, packed and in key order, and no history. */
-  revision?: number | string;
+  revision?: number | string | undefined;
   /** The copy's page size. By default, the database's own. */
-  pageBytes?: number;
+  pageBytes?: number | undefined;
   /** Encrypts the copy with this password. By default it opens with the database's own secret. */
-  password?: string;
+  password?: string | undefined;
   /** Encrypts the copy with these 32 bytes. */
-  key?: Uint8Array;
+  key?: Uint8Array | undefined;
   /** Writes the copy of an encrypted database in the clear. */
-  decrypt?: boolean;
+  decrypt?: boolean | undefined;
 }
 
 export interface BackupResult {

@@ -2,9 +2,9 @@ import type { CollectionKind } from '@treering/store';
 
 export interface InspectOptions {
   /** Shows the collections of this kept revision or tag. The pages are always the latest's. */
-  revision?: number | string;
-  password?: string;
-  key?: Uint8Array;
+  revision?: number | string | undefined;
+  password?: string | undefined;
+  key?: Uint8Array | undefined;
 }
 
 /** How a database file is laid out, as plain data. */
