@@ -6,7 +6,7 @@ export { type Block, ScratchFile } from './host/scratch-file';
 export { zlib } from './host/zlib';
 export type { LargeValue } from './pages/large-values';
 export type { UserCode } from './pages/node-store';
-export type { CollectionKind, CollectionSpec } from './revisions/catalog';
+export { ATTACHED, type CollectionKind, type CollectionSpec } from './revisions/catalog';
 export type { RevisionInfo } from './revisions/lookup';
 export type { ValueSink } from './graph/page-draft';
 export type { Recovery } from './commit/recovery';

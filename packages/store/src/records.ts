@@ -50,6 +50,7 @@ export {
   collectionNameAt,
   decodeCollectionHeader,
   encodeCollectionHeader,
+  encodeCollectionName,
   OpenCollection,
 } from './revisions/catalog';
 export { History, KEPT, revisionAt, TAG, type Tag, USES } from './revisions/history';

@@ -81,6 +81,8 @@ export interface Pin {
 /** The collections of one revision or transaction. */
 export interface Catalog {
   readonly size: number;
+  /** Whether any name starts with `ATTACHED`. Those are listed last. */
+  readonly hasAttached: boolean;
   find(name: string): StoredCollection | undefined;
   collections(): Iterable<[name: string, collection: StoredCollection]>;
 }
@@ -135,6 +137,8 @@ export interface StoreTransaction {
   delete(collection: StoredCollection, key: ByteSpan): boolean;
   /** By position. A hashed collection can only be emptied whole. */
   deleteRange(collection: StoredCollection, from: number, to: number): void;
+  /** If `edits` throws, the transaction is broken, so that no part of them is committed. */
+  asOneEdit(edits: () => void): void;
   beginValue(): ValueSink;
   setStreamed(collection: StoredCollection, key: ByteSpan, value: ValueSink): void;
   beginLoad(collection: StoredCollection): Loader;

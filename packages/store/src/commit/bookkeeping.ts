@@ -1,7 +1,8 @@
 import { Editor } from '@treering/core';
 import { type DraftContext, PageDraft } from '../graph/page-draft';
 import { type Header, newNonce } from '../pages/header';
-import { rootOf } from '../pages/root';
+import { type RevisionRoot, rootOf } from '../pages/root';
+import { holdsAttached } from '../revisions/catalog';
 import { History } from '../revisions/history';
 import type { Census } from '../sharing/census';
 import { CopiedPages, type Ledger, reclaim } from '../space/copied-pages';
@@ -44,6 +45,7 @@ export class Bookkeeping implements Ledger {
 
     const catalog = transaction.storeCatalog(revision);
     this.#updateHistory(transaction, isNewRevision);
+    const hasAttached = transaction.catalog.hasAttached || this.#keepsAttached();
     this.draft.store([history.tree, copiedPages.tree]);
     const replaced = transaction.draft.replaced.concat(this.draft.replaced);
     const freeListLast = freeList.write(this.context.out, sequence, replaced);
@@ -61,11 +63,24 @@ export class Bookkeeping implements Ledger {
       endPage: freeList.pages.endPage,
       keepRevisions: transaction.keepRevisions,
       keyInfo: base.keyInfo,
+      hasAttached,
       freeListFirstPage: freeList.firstPage,
       freeListLast,
       history: rootOf(history.tree),
       copiedPages: rootOf(copiedPages.tree),
     };
+  }
+
+  /** Whether a kept or tagged revision has attached collections. It looks only if that can have ended. */
+  #keepsAttached(): boolean {
+    const { base, history, context } = this;
+    if (!base.hasAttached) return false;
+    const hasAny = ({ catalog }: RevisionRoot): boolean =>
+      holdsAttached(context.nodes.tree(catalog));
+    if (history.dropped.length === 0 && !hasAny(base)) return true;
+    for (const root of history.kept()) if (hasAny(root)) return true;
+    for (const { root } of history.tags()) if (hasAny(root)) return true;
+    return false;
   }
 
   #updateHistory({ tags, keepRevisions }: PageTransaction, isNewRevision: boolean): void {

@@ -1,7 +1,6 @@
 import {
   type ByteSpan,
   Editor,
-  encodeUtf8,
   NO_BYTES,
   type Node,
   sameAddress,
@@ -15,6 +14,7 @@ import {
   CatalogTree,
   type CollectionSpec,
   encodeCollectionHeader,
+  encodeCollectionName,
   OpenCollection,
 } from '../revisions/catalog';
 import { findKept, noSuchRevision } from '../revisions/lookup';
@@ -117,6 +117,10 @@ export class PageTransaction {
   deleteRange({ tree }: OpenCollection, from: number, to: number): void {
     this.relieveMemory();
     this.editor.removeBetween(tree, from, to);
+  }
+
+  asOneEdit(edits: () => void): void {
+    this.draft.asOneEdit(edits);
   }
 
   beginValue(): ValueSink {
@@ -245,7 +249,7 @@ export class PageTransaction {
 
   putHeader(name: string, header: Uint8Array): void {
     const payload = this.draft.payloadFor(spanOf(header));
-    this.editor.put(this.catalog.tree, spanOf(encodeUtf8(name)), payload);
+    this.editor.put(this.catalog.tree, spanOf(encodeCollectionName(name)), payload);
   }
 
   #plan(): void {
@@ -272,7 +276,7 @@ export class PageTransaction {
   }
 
   #leave(name: string): void {
-    this.editor.remove(this.catalog.tree, spanOf(encodeUtf8(name)));
+    this.editor.remove(this.catalog.tree, spanOf(encodeCollectionName(name)));
     this.catalog.opened.delete(name);
     this.#renamed.delete(name);
   }

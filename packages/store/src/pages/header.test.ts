@@ -33,6 +33,7 @@ function headers(isEncrypted: boolean): fc.Arbitrary<Header> {
     timeMs: uint(48),
     nonce: uint(32),
     clean: fc.boolean(),
+    hasAttached: fc.boolean(),
     pageBytes: fc.constantFrom(512, 4096, 65536),
     endPage: uint(32, 16),
     keepRevisions: fc.oneof(uint(47), fc.constant(Infinity)),

@@ -43,7 +43,8 @@ const CHECKSUM_AT = HEADER_BYTES - 4;
 const TAG_AT = CHECKSUM_AT - TAG_BYTES;
 
 const FEATURE_ENCRYPTED = 1;
-const KNOWN_FEATURES = FEATURE_ENCRYPTED;
+const FEATURE_ATTACHED = 4;
+const KNOWN_FEATURES = FEATURE_ATTACHED | FEATURE_ENCRYPTED;
 const KEEP_ALL = 2 ** 48 - 1;
 
 export interface Header extends RevisionRoot {
@@ -58,6 +59,8 @@ export interface Header extends RevisionRoot {
   readonly endPage: number;
   readonly keepRevisions: number;
   readonly keyInfo: Uint8Array | undefined;
+  /** Whether this revision, or one that it keeps, has indexes or expiry. */
+  readonly hasAttached: boolean;
   readonly freeListFirstPage: number;
   readonly freeListLast: Address | undefined;
   readonly history: Root | undefined;
@@ -82,6 +85,7 @@ export function newHeader(
     endPage: firstDataPage(pageBytes),
     keepRevisions,
     keyInfo: cipher?.keyInfo,
+    hasAttached: false,
     freeListFirstPage: 0,
     freeListLast: undefined,
     history: undefined,
@@ -105,7 +109,7 @@ export function encodeHeader(header: Header, cipher: Cipher | undefined): Uint8A
   out
     .append(MAGIC)
     .uint16(FORMAT_VERSION)
-    .uint16(cipher ? FEATURE_ENCRYPTED : 0)
+    .uint16((cipher ? FEATURE_ENCRYPTED : 0) | (header.hasAttached ? FEATURE_ATTACHED : 0))
     .uint48(header.sequence)
     .uint48(header.syncedSequence)
     .uint48(header.revision)
@@ -177,6 +181,7 @@ function decodeFields(bytes: Uint8Array, features: number): Header | 'damaged' {
     keepRevisions: keepRevisions === KEEP_ALL ? Infinity : keepRevisions,
     freeListFirstPage,
     keyInfo: isEncrypted ? keyInfo : undefined,
+    hasAttached: (features & FEATURE_ATTACHED) !== 0,
     freeListLast: takeAddress(input, addressBytes),
     catalog: takeRoot(input, addressBytes),
     history: takeRoot(input, addressBytes),

@@ -176,9 +176,33 @@ export function collectionHeaderAt(nodes: NodeStore, leaf: Node, index: number):
   return decodeCollectionHeader(copyValueAt(nodes, leaf, index), nodes.records.addressBytes);
 }
 
+/**
+ * Starts the name of a collection that is attached to another, as an index is. No user's name has
+ * a lone surrogate. It is stored as a byte that UTF-8 never has, and that sorts last.
+ */
+export const ATTACHED = '\udcff';
+const ATTACHED_BYTE = 0xff;
+const FIRST_ATTACHED: ByteSpan = spanOf(Uint8Array.of(ATTACHED_BYTE));
+
+export function encodeCollectionName(name: string): Uint8Array {
+  if (!name.startsWith(ATTACHED)) return encodeUtf8(name);
+  return new ByteWriter()
+    .uint8(ATTACHED_BYTE)
+    .append(encodeUtf8(name.slice(1)))
+    .view();
+}
+
+export function decodeCollectionName(bytes: Uint8Array): string {
+  if (bytes[0] !== ATTACHED_BYTE) return readUtf8(bytes, 0, bytes.length);
+  return ATTACHED + readUtf8(bytes, 1, bytes.length);
+}
+
 export function collectionNameAt(leaf: Node, index: number): string {
-  const key = leaf.key(index);
-  return readUtf8(key, 0, key.length);
+  return decodeCollectionName(leaf.key(index));
+}
+
+export function holdsAttached(catalog: Tree): boolean {
+  return catalog.cursor().rank(FIRST_ATTACHED) < catalog.size;
 }
 
 /** The tree of collection headers by name: the root of everything in one revision. */
@@ -188,6 +212,11 @@ export class CatalogTree {
   readonly tree: Tree;
   /** The collections that have been asked for. */
   opened: Map<string, OpenCollection> = new Map();
+  #hasAttached: boolean = false;
+  /** Every call on a collection asks for its declarations, so it is remembered where there are none. */
+  #absent: Set<string> | undefined = undefined;
+  /** The version of the tree that those two are true of. */
+  #version: number = -1;
 
   constructor(nodes: NodeStore, algorithmOf: AlgorithmOf, root: Root | undefined) {
     this.nodes = nodes;
@@ -197,6 +226,14 @@ export class CatalogTree {
 
   get size(): number {
     return this.tree.size;
+  }
+
+  get hasAttached(): boolean {
+    if (this.#version === this.tree.version) return this.#hasAttached;
+    this.#hasAttached = holdsAttached(this.tree);
+    this.#absent = undefined;
+    this.#version = this.tree.version;
+    return this.#hasAttached;
   }
 
   find(name: string): OpenCollection | undefined {
@@ -213,8 +250,12 @@ export class CatalogTree {
   }
 
   #open(name: string): OpenCollection | undefined {
-    const leaf = this.tree.find(spanOf(encodeUtf8(name)));
-    if (leaf === undefined) return undefined;
+    if (this.#version === this.tree.version && this.#absent?.has(name)) return undefined;
+    const leaf = this.tree.find(spanOf(encodeCollectionName(name)));
+    if (leaf === undefined) {
+      if (name.startsWith(ATTACHED)) (this.#absent ??= new Set()).add(name);
+      return undefined;
+    }
     const header = collectionHeaderAt(this.nodes, leaf, this.tree.foundIndex);
     const collection = new OpenCollection(this, header);
     this.opened.set(name, collection);

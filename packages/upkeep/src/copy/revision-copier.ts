@@ -1,7 +1,6 @@
 import {
   ByteWriter,
   corrupt,
-  encodeUtf8,
   equalBytes,
   type Payload,
   renderValue,
@@ -16,6 +15,7 @@ import {
   type CatalogTree,
   collectionNameAt,
   encodeCollectionHeader,
+  encodeCollectionName,
   type NodeStore,
   OpenCollection,
   type PageTransaction,
@@ -66,7 +66,7 @@ export class RevisionCopier {
     const unused = new Map<string, OpenCollection>();
     for (const name of older.keys()) unused.set(name, collectionOf(copies, name));
     for (const name of older.keys()) {
-      transaction.editor.remove(transaction.catalog.tree, spanOf(encodeUtf8(name)));
+      transaction.editor.remove(transaction.catalog.tree, spanOf(encodeCollectionName(name)));
     }
     const oldNames = matchAncestors(older, newer);
     for (const [name, source] of newer) {
