@@ -102,6 +102,7 @@ export interface StoredCollection extends ShapeHolder {
   largeValueAt(leaf: Node, index: number): LargeValue | undefined;
   /** The file holds no comparator, so a collection with a custom order must be given it. */
   sortBy(order: KeyOrder | undefined): void;
+  readonly order: KeyOrder | undefined;
   /** An absent collection is empty. Neither may be edited meanwhile. */
   diff(later: StoredCollection | undefined, sameValue?: SameValue): Iterable<Difference>;
   /** Its nodes, for drawing them. */

@@ -157,6 +157,8 @@ class ValueReader<K, V> {
   readonly #lease: Lease;
   readonly #binding: Binding<K, V>;
   readonly #key: K;
+  #value: LargeValue | undefined = undefined;
+  #chunks: (() => Uint8Array)[] = [];
   #pieces: Iterator<Uint8Array, undefined> = [].values();
 
   constructor(lease: Lease, binding: Binding<K, V>, key: K) {
@@ -169,12 +171,13 @@ class ValueReader<K, V> {
   start(): boolean {
     return this.#guard((): boolean => {
       const [collection, leaf] = this.#find();
-      const large = leaf && collection.largeValueAt(leaf, collection.foundIndex);
-      const chunks = large?.chunks() ?? [];
-      if (large && chunks.length > 1) this.#pieces = this.#read(large, chunks);
-      else {
+      this.#open(leaf && collection.largeValueAt(leaf, collection.foundIndex));
+      if (this.#chunks.length > 1) {
+        this.#pieces = this.#read();
+        this.#lease.follow?.(() => this.#followMove());
+      } else {
         // A value of one record is read at once, so that its stream holds no pin.
-        const stored = chunks[0]?.() ?? leaf?.payload(collection.foundIndex);
+        const stored = this.#chunks[0]?.() ?? leaf?.payload(collection.foundIndex);
         this.#pieces = (stored?.length ? [stored] : []).values();
         this.close();
       }
@@ -200,23 +203,40 @@ class ValueReader<K, V> {
     }
   }
 
-  *#read(
-    value: LargeValue,
-    chunks: readonly (() => Uint8Array)[],
-  ): Generator<Uint8Array, undefined> {
-    for (const read of chunks) {
+  #open(value: LargeValue | undefined): void {
+    this.#value = value;
+    this.#chunks = value?.chunks() ?? [];
+  }
+
+  *#read(): Generator<Uint8Array, undefined> {
+    for (let index = 0, count = this.#chunks.length; index < count; index++) {
       this.#lease.catalog();
-      if (this.#lease.mayChange) this.#requireUnchanged(value);
-      const bytes = read();
-      if (read === chunks.at(-1)) this.close();
+      if (this.#lease.mayChange) this.#requireUnchanged();
+      const bytes = this.#chunks[index]();
+      if (index === count - 1) this.close();
       yield bytes;
     }
   }
 
-  /** A transaction reuses the pages of a value that it has replaced. */
-  #requireUnchanged(value: LargeValue): void {
+  /** A value that the transaction wrote itself is written again when that moves. */
+  #followMove(): (() => void) | undefined {
+    try {
+      this.#requireUnchanged();
+      return (): void => this.#open(this.#currentValue());
+    } catch {
+      // The next read finds that out too.
+      return undefined;
+    }
+  }
+
+  #currentValue(): LargeValue | undefined {
     const [collection, leaf] = this.#find();
-    if (value.isSameRecord(leaf && collection.largeValueAt(leaf, collection.foundIndex))) return;
+    return leaf && collection.largeValueAt(leaf, collection.foundIndex);
+  }
+
+  /** A transaction reuses the pages of a value that it has replaced. */
+  #requireUnchanged(): void {
+    if (this.#value?.isSameRecord(this.#currentValue())) return;
     throw new TreeringError(
       'EXPIRED',
       `the value of ${renderValue(this.#key)} in ${renderValue(this.#binding.name)} was changed ` +

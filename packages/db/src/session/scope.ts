@@ -22,11 +22,16 @@ export interface Scope {
   lease(): Lease;
 }
 
+/** Called before a transaction moves its changes to new pages. What it returns is called after. */
+export type Follower = () => (() => void) | undefined;
+
 export interface Lease {
   /** True in a transaction, where edits may come between the steps. */
   readonly mayChange: boolean;
   /** Throws once the scope or the lease has ended. */
   catalog(): Catalog;
+  /** For a reader that holds on to pages, and not to a key. */
+  follow?(follower: Follower): void;
   /** What to throw for an error met while reading. */
   explain(error: unknown): unknown;
   release(): void;

@@ -1,38 +1,47 @@
 import { invalid, isPromiseLike, TreeringError } from '@treering/core';
 import type { Catalog, Store, StoreTransaction } from '@treering/store';
 import { Mutations } from '../mutations/mutations';
-import { type Lease, refuseInCodec, type Scope, type Target } from './scope';
+import { type Follower, type Lease, refuseInCodec, type Scope, type Target } from './scope';
 
 /** One caller's access to the open transaction. Once it has ended, nothing more gets through. */
 export class TransactionScope implements Scope, Lease {
   readonly store: Store;
   readonly canWrite: boolean = true;
   readonly mayChange: boolean = true;
-  /** Grows with every call, which shows that the caller is still at work. */
-  uses: number = 0;
-  /** Whether it has only looked things up, and so holds nothing of its transaction. */
-  isMovable: boolean = true;
+  /** For its group to count up. Any call resets it, which shows that the caller is still at work. */
+  idleTicks: number = 0;
   #transaction: StoreTransaction;
   #mutations: Mutations;
   #ending: string | undefined = undefined;
   #lastError: unknown = undefined;
   #savepoints: number = 0;
   #asyncWrites: number = 0;
+  /** Present while it may have to move. It makes the move happen now. */
+  #moveNow: (() => void) | undefined;
+  #followers: Follower[] | undefined = undefined;
 
-  constructor(store: Store, transaction: StoreTransaction) {
+  constructor(store: Store, transaction: StoreTransaction, moveNow?: () => void) {
     this.store = store;
     this.#transaction = transaction;
     this.#mutations = new Mutations(transaction);
+    this.#moveNow = moveNow;
   }
 
-  /** Goes on in a transaction that starts from just what this one held. */
-  moveTo(transaction: StoreTransaction): void {
-    this.#transaction = transaction;
-    this.#mutations = new Mutations(transaction);
+  /** Goes on in the transaction that `move` gives, which holds just what this one held. */
+  moveTo(move: () => StoreTransaction): void {
+    const arrivals = Array.from(this.#followers ?? [], (follower: Follower) => follower());
+    this.#transaction = move();
+    this.#mutations = new Mutations(this.#transaction);
+    this.#moveNow = this.#followers = undefined;
+    for (const arrive of arrivals) arrive?.();
+  }
+
+  follow(follower: Follower): void {
+    if (this.#moveNow !== undefined) (this.#followers ??= []).push(follower);
   }
 
   catalog(): Catalog {
-    this.uses++;
+    this.idleTicks = 0;
     this.store.requireOpen();
     if (this.#ending !== undefined)
       throw new TreeringError('CLOSED', `the transaction ${this.#ending}`);
@@ -49,7 +58,6 @@ export class TransactionScope implements Scope, Lease {
   write<C, T>(target: Target<C>, work: (subject: C, mutations: Mutations) => T): T {
     const subject = target.resolve(this.catalog());
     refuseInCodec(this.store, 'write to the database');
-    this.isMovable = false;
     try {
       return work(subject, this.#mutations);
     } catch (error) {
@@ -63,6 +71,8 @@ export class TransactionScope implements Scope, Lease {
     if (this.#savepoints > 0) throw invalid('a savepoint cannot hold a write that awaits');
     this.#asyncWrites++;
     try {
+      // Such a write holds on to its transaction, so the move comes first, and between two calls.
+      if (this.#moveNow !== undefined) await Promise.resolve().then(this.#moveNow);
       return await work(this);
     } finally {
       this.#asyncWrites--;
@@ -118,7 +128,6 @@ export class TransactionScope implements Scope, Lease {
 
   lease(): Lease {
     this.catalog();
-    this.isMovable = false;
     return this;
   }
 

@@ -1,6 +1,7 @@
 import { invalid, isPromiseLike } from '@treering/core';
 import type { AsyncContext, StoreTransaction, Timer } from '@treering/store';
 import type { Connection } from './connection';
+import { Journal } from './journal';
 import { TransactionScope } from './transaction-scope';
 
 /** Time is counted in ticks, so that a thread that was busy or suspended makes nobody look slow. */
@@ -9,34 +10,23 @@ const TICK_MS = 25;
 const SLOW_TICKS = 2;
 /** After this long, a group of brief callbacks starts no more of them. */
 const GROUP_TICKS = 40;
-/** How long a callback may leave its transaction unused, when it may be waiting for itself. */
+/** How long a callback may leave its transaction unused, once it has awaited a later write. */
 const STUCK_TICKS = 200;
 
 export interface Callback {
-  /** Runs in the async context of the caller. */
   readonly work: (scope: TransactionScope) => unknown;
+  /** Enters the async context of the caller. */
+  readonly asCaller: <R>(work: () => R) => R;
   readonly resolve: (result: unknown) => void;
   readonly reject: (error: unknown) => void;
   hasStarted: boolean;
-}
-
-interface GroupContext {
-  readonly connection: Connection;
-  readonly transaction: StoreTransaction;
-  readonly callbacks: readonly Callback[];
-  /** Follows a callback through its awaits, to tell a nested call from an unrelated one. */
-  readonly tracker: AsyncContext<Callback>;
-  /** The callbacks from `startedCount` on are left for a later group. */
-  readonly onEnd: (startedCount: number, synced: Promise<void> | undefined) => void;
+  result: unknown;
 }
 
 interface Running {
   readonly callback: Callback;
   readonly scope: TransactionScope;
   ticks: number;
-  /** The scope's count of uses at the last tick, and for how many ticks it has stayed so. */
-  uses: number;
-  silentTicks: number;
   awaitsLater: boolean;
 }
 
@@ -46,26 +36,36 @@ interface Running {
  */
 export class WriteGroup {
   readonly #connection: Connection;
+  /** Follows a callback through its awaits, to tell a nested call from an unrelated one. */
+  readonly #tracker: AsyncContext<Callback | undefined>;
   readonly #callbacks: readonly Callback[];
-  readonly #tracker: AsyncContext<Callback>;
-  readonly #onEnd: GroupContext['onEnd'];
+  /** The callbacks from `startedCount` on are left for a later group. */
+  readonly #onEnd: (startedCount: number, synced: Promise<void> | undefined) => void;
   #transaction: StoreTransaction;
+  /** What the running callback has changed, while others are held in front of it. */
+  #journal: Journal | undefined = undefined;
   #startedCount: number = 0;
   #running: Running | undefined = undefined;
-  /** The callbacks that have returned and wait for the commit, with their results. */
-  #held: [Callback, unknown][] = [];
+  /** The callbacks that have returned and wait for the commit. */
+  #held: Callback[] = [];
+  /** The sync that is running in the background. */
   #synced: Promise<void> | undefined = undefined;
-  #isSyncing: boolean = false;
   #ticker: Timer | undefined = undefined;
   #ticksLeft: number = GROUP_TICKS;
   #hasEnded: boolean = false;
 
-  constructor({ connection, transaction, callbacks, tracker, onEnd }: GroupContext) {
+  constructor(
+    connection: Connection,
+    transaction: StoreTransaction,
+    tracker: AsyncContext<Callback | undefined>,
+    callbacks: readonly Callback[],
+    onEnd: (startedCount: number, synced: Promise<void> | undefined) => void,
+  ) {
     this.#connection = connection;
-    this.#callbacks = callbacks;
-    this.#tracker = tracker;
-    this.#onEnd = onEnd;
     this.#transaction = transaction;
+    this.#tracker = tracker;
+    this.#callbacks = callbacks;
+    this.#onEnd = onEnd;
   }
 
   /** Whether the code that asks is part of the callback that is running. */
@@ -73,9 +73,10 @@ export class WriteGroup {
     return this.#running !== undefined && this.#tracker.current() === this.#running.callback;
   }
 
-  /** Goes on until a callback awaits or the group has been committed. */
-  run(): void {
-    this.#guard((): void => {
+  /** Takes a step, and goes on until a callback awaits or the group has been committed. */
+  run(step?: () => void): void {
+    try {
+      step?.();
       while (this.#running === undefined && !this.#hasEnded) {
         if (this.#startedCount < this.#callbacks.length && this.#ticksLeft > 0) this.#startNext();
         else {
@@ -83,12 +84,14 @@ export class WriteGroup {
           this.#end();
         }
       }
-    });
+    } catch (error) {
+      this.abort(error);
+    }
   }
 
-  /** Notes that the caller has asked for the outcome of a write that has not started. */
+  /** Notes that the running callback awaits a write that has not started. */
   noteAwaitOfLater(): void {
-    if (this.#running === undefined || !this.isCallerInside) return;
+    if (this.#running === undefined) return;
     this.#running.awaitsLater = true;
     this.#startTicking();
   }
@@ -96,7 +99,7 @@ export class WriteGroup {
   /** Rejects whatever has not been committed, without waiting for a callback. */
   abort(error: unknown): void {
     if (this.#hasEnded) return;
-    for (const [callback] of this.#held) callback.reject(error);
+    for (const callback of this.#held) callback.reject(error);
     this.#leaveCallback()?.reject(error);
     while (this.#startedCount < this.#callbacks.length) {
       this.#callbacks[this.#startedCount++].reject(error);
@@ -110,33 +113,33 @@ export class WriteGroup {
   }
 
   #startNext(): void {
-    const scope = new TransactionScope(this.#connection.store, this.#transaction);
+    const { store } = this.#connection;
+    if (this.#held.length > 0) this.#journal ??= new Journal(store, this.#transaction);
+    const scope = this.#journal
+      ? new TransactionScope(store, this.#journal, () => this.run(() => this.#commitHeld(running)))
+      : new TransactionScope(store, this.#transaction);
     this.#transaction.beginSavepoint();
     const callback = this.#callbacks[this.#startedCount++];
-    const running = { callback, scope, ticks: 0, uses: 0, silentTicks: 0, awaitsLater: false };
+    const running: Running = { callback, scope, ticks: 0, awaitsLater: false };
     this.#running = running;
     callback.hasStarted = true;
+    const start = (): unknown => {
+      const result = callback.work(scope);
+      // Adopted in here, since to return the promise of a later write is to await it.
+      return isPromiseLike(result) ? Promise.resolve(result) : result;
+    };
     let result: unknown;
     try {
-      result = callback.work(scope);
-      if (isPromiseLike(result)) return this.#await(running, result);
+      result = callback.asCaller((): unknown => this.#tracker.run(callback, start));
     } catch (error) {
       return this.#undo(running, error);
     }
-    this.#keep(running, result);
-  }
-
-  #await(running: Running, result: PromiseLike<unknown>): void {
-    Promise.resolve(result).then(
-      (value: unknown): void => this.#resume((): void => this.#keep(running, value)),
-      (error: unknown): void => this.#resume((): void => this.#undo(running, error)),
+    if (!(result instanceof Promise)) return this.#keep(running, result);
+    result.then(
+      (value: unknown): void => this.run((): void => this.#keep(running, value)),
+      (error: unknown): void => this.run((): void => this.#undo(running, error)),
     );
     if (!this.#hasEnded) this.#startTicking();
-  }
-
-  #resume(settle: () => void): void {
-    this.#guard(settle);
-    this.run();
   }
 
   #keep(running: Running, result: unknown): void {
@@ -146,14 +149,16 @@ export class WriteGroup {
     } catch (error) {
       return this.#undo(running, error);
     }
+    running.callback.result = result;
+    this.#held.push(running.callback);
     this.#leaveCallback();
-    this.#held.push([running.callback, result]);
     this.#transaction.releaseSavepoint();
   }
 
   #undo(running: Running, error: unknown): void {
     if (this.#running !== running) return;
-    this.#leaveCallback()?.reject(error);
+    running.callback.reject(error);
+    this.#leaveCallback();
     this.#transaction.rollbackSavepoint();
   }
 
@@ -161,12 +166,13 @@ export class WriteGroup {
     const running = this.#running;
     this.#running = undefined;
     running?.scope.end('ended with its writeAsync callback');
+    this.#journal?.clear();
     return running?.callback;
   }
 
   #startTicking(): void {
     this.#ticker ??= this.#connection.store.host.every(TICK_MS, (): void =>
-      this.#resume((): void => this.#tick()),
+      this.run((): void => this.#tick()),
     );
   }
 
@@ -174,15 +180,12 @@ export class WriteGroup {
   #tick(): void {
     const running = this.#running;
     if (running === undefined) return;
-    const { scope } = running;
     this.#ticksLeft--;
-    running.silentTicks = scope.uses === running.uses ? running.silentTicks + 1 : 0;
-    running.uses = scope.uses;
     if (++running.ticks < SLOW_TICKS) return;
     this.#ticksLeft = 0;
-    if (this.#held.length > 0 && scope.isMovable) this.#commitAround(scope);
-    if (this.#held.length === 0 && !running.awaitsLater) this.#stopTicking();
-    else if (running.silentTicks >= STUCK_TICKS) this.#undo(running, stuckError());
+    this.#commitHeld(running);
+    if (!running.awaitsLater) this.#stopTicking();
+    else if (++running.scope.idleTicks >= STUCK_TICKS) this.#undo(running, stuckError());
   }
 
   #stopTicking(): void {
@@ -190,35 +193,49 @@ export class WriteGroup {
     this.#ticker = undefined;
   }
 
-  /** The lock is kept from one transaction to the next, so what the callback has read stays true. */
-  #commitAround(scope: TransactionScope): void {
-    this.#connection.store.requireWriter().keepingLock((): void => {
-      this.#transaction.releaseSavepoint();
-      this.#commit();
+  /**
+   * Commits the callbacks before the running one, which goes on in a new transaction. The lock is
+   * kept from one to the next, so what it has read stays true.
+   */
+  #commitHeld(running: Running): void {
+    const journal = this.#journal;
+    if (journal === undefined || this.#running !== running) return;
+    try {
+      running.scope.catalog();
+    } catch (error) {
+      // It can no longer be committed, and a change that failed halfway cannot be made again.
+      return this.#undo(running, error);
+    }
+    const writer = this.#connection.store.requireWriter();
+    const turnOver = (): StoreTransaction => {
+      this.#transaction.rollbackSavepoint();
+      // What the commit's listeners start is no part of the callback, which may have led here.
+      this.#tracker.run(undefined, (): void => this.#commit());
       this.#transaction = this.#connection.begin();
       this.#transaction.beginSavepoint();
-      scope.moveTo(this.#transaction);
-    });
+      return this.#transaction;
+    };
+    running.scope.moveTo(() => journal.replayIn(() => writer.keepingLock(turnOver)));
+    this.#journal = undefined;
+    journal.clear();
   }
 
   #commit(): void {
     const connection = this.#connection;
     const writer = connection.store.requireWriter();
     // Of two syncs in the background, one could take the report of a lost write from the other.
-    const mode = this.#isSyncing ? 'now' : 'async';
+    const mode = this.#synced === undefined ? 'async' : 'now';
     if (connection.commit(mode) && mode === 'async' && !connection.settings.isRelaxed) {
-      this.#isSyncing = true;
-      this.#synced = writer.syncAsync();
+      this.#synced = writer.syncAsync().then((): void => (this.#synced = undefined));
     }
     const held = this.#held;
     this.#held = [];
     const resolveAll = (): void => {
-      this.#isSyncing = false;
-      for (const [callback, result] of held) callback.resolve(result);
+      for (const callback of held) callback.resolve(callback.result);
     };
     if (this.#synced === undefined) return resolveAll();
     this.#synced.then(resolveAll, (error: unknown): void => {
-      for (const [callback] of held) callback.reject(error);
+      for (const callback of held) callback.reject(error);
     });
   }
 
@@ -228,20 +245,11 @@ export class WriteGroup {
     this.#tracker.stop();
     this.#onEnd(this.#startedCount, this.#synced);
   }
-
-  #guard(work: () => void): void {
-    try {
-      work();
-    } catch (error) {
-      this.abort(error);
-    }
-  }
 }
 
 function stuckError(): Error {
   return invalid(
-    `a db.writeAsync() callback was undone after awaiting for ${(STUCK_TICKS * TICK_MS) / 1000} s ` +
-      'while other writes, which it may be waiting for, waited for it. Await other writes and ' +
-      'slow work before the call',
+    `a db.writeAsync() callback was undone after awaiting a later write, which waited for it, ` +
+      `for ${(STUCK_TICKS * TICK_MS) / 1000} s. Await other writes before the call`,
   );
 }

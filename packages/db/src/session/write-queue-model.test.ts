@@ -9,10 +9,21 @@ const MOST_STEPS = 4000;
 
 const write = fc.record({
   act: fc.constant('write'),
-  awaits: fc.constantFrom('nothing', 'nothing', 'a microtask', 'an event', 'earlier', 'later'),
+  awaits: fc.constantFrom(
+    'nothing',
+    'nothing',
+    'a microtask',
+    'an event',
+    'earlier',
+    'later',
+    'long, having chained',
+  ),
+  /** What it does before it awaits, besides its write. */
+  keeps: fc.constantFrom('nothing', 'an iterator', 'a collection of its own'),
   writesFirst: fc.boolean(),
   throws: fc.constantFrom(false, false, false, true),
 });
+const ignore = () => {};
 const simple = (...acts) => fc.record({ act: fc.constantFrom(...acts) });
 const actions = fc.array(
   fc.oneof(
@@ -109,7 +120,7 @@ class World {
     tx.tree('t').set(key, size);
   }
 
-  write(key, { awaits, writesFirst, throws }) {
+  write(key, { awaits, keeps, writesFirst, throws }) {
     const earlier = this.calls.findLast(({ act }) => act === 'write');
     const wait = async () => {
       if (awaits === 'earlier') return earlier?.promise;
@@ -117,21 +128,30 @@ class World {
       await this.event(`callback ${key}`);
       const last = this.calls.findLast(({ act }) => act === 'write');
       if (awaits === 'later' && last !== call) await last.own.catch(() => {});
+      if (awaits !== 'long, having chained') return;
+      last.own.then(ignore, ignore).finally(ignore);
+      for (let ticks = 0; ticks < 250; ticks++) await Promise.resolve().then(() => this.tick());
     };
     const promise = this.db.writeAsync((tx) => {
       this.started.push(key);
       const { size } = tx.tree('t');
+      let keys, own;
       const finish = () => {
+        if (keys) expect([...keys].length).toBe(Math.max(tx.tree('t').size - 1, 0));
+        if (own) expect([own.get(key), tx.drop(own.name)]).toEqual([{ [own.name]: key }, true]);
         if (!writesFirst) this.put(tx, key, size);
         if (throws) throw new Error('thrown');
       };
       if (writesFirst) this.put(tx, key, size);
+      if (keeps === 'an iterator') (keys = tx.tree('t').keys()).next();
+      if (keeps === 'a collection of its own')
+        (own = tx.tree(`own ${key}`)).set(key, { [own.name]: key });
       if (awaits === 'nothing') return finish();
       this.awaiting = key;
       return wait().then(finish);
     });
     const call = this.track('write', key, promise);
-    call.mayBeStuck = awaits === 'later' || (awaits === 'earlier' && writesFirst);
+    call.mayBeStuck = awaits === 'later';
     if (this.happened.has('closeAsync')) call.act = 'late write';
   }
 

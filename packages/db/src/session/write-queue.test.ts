@@ -1,4 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { serialize } from 'node:v8';
 import { defaultHost } from '@treering/store';
 import { tempPath } from '@treering/testkit';
 import {
@@ -10,7 +13,7 @@ import {
   SharedFile,
   until,
 } from '../history/history.fixture';
-import { open } from '../index';
+import { codecs, open } from '../index';
 
 function setUp(options = {}) {
   const file = new SharedFile();
@@ -261,22 +264,136 @@ describe('a callback that keeps awaiting', () => {
     expectSound(db);
   });
 
-  test('is undone in the end if it has written, or awaits a later write', async () => {
+  test.each([
+    ['awaits', async (later) => await later],
+    ['returns', (later) => later],
+    ['awaits a chain on', (later) => later.catch(String).finally(String)],
+    ['awaits all of', (later) => Promise.all([later])],
+  ])('is undone in the end if it %s a later write', async (_, wait) => {
     const { db, tree, put } = setUp();
-    const calls = [
-      put(1),
-      db.writeAsync((tx) => (tree.in(tx).set(2, 2), calls[0])),
-      db.writeAsync(async () => await calls[3]),
-      put(4),
-    ];
+    const calls = [put(1), db.writeAsync((tx) => (tree.in(tx).set(2, 2), wait(calls[2]))), put(3)];
     const results = outcomes(calls);
     await elapse(4900);
-    expect(tree.size).toBe(0);
+    expect([...tree.keys()]).toEqual([1]);
     await elapse(200);
-    await until(() => ticks.size > 0);
-    await elapse(5100);
-    expect(await results).toEqual(['done', 'INVALID', 'INVALID', 'done']);
-    expect([...tree.keys()]).toEqual([1, 4]);
+    expect(await results).toEqual(['done', 'INVALID', 'done']);
+    expect([...tree.keys()]).toEqual([1, 3]);
+  });
+
+  test('may chain on a later write and take any time', async () => {
+    const { db, put } = setUp();
+    const [{ open, opened }, seen] = [gate(), [] as string[]];
+    const slow = db.writeAsync(() => {
+      later.then(() => seen.push('then'), String);
+      later.catch(String).finally(() => seen.push('chain'));
+      later.finally(() => seen.push('finally'));
+      return opened;
+    });
+    const later = put(1);
+    await elapse(60_000);
+    open();
+    expect(await outcomes([slow, later])).toEqual(['done', 'done']);
+    await until(() => seen.length === 3);
+  });
+
+  const backwards = { ...codecs.key, id: 'backwards', compare: (a, b) => b - a };
+  const large = (fill) => new Uint8Array(3 << 20).fill(fill);
+  const blobs = (tx) => tx.tree('blobs', { value: codecs.bytes });
+  const fail = () => {
+    throw new Error('undone');
+  };
+  const changes = {
+    'objects of new shapes': (tx) => tx.tree('t').set('b', { mine: { deep: 1 } }),
+    deletions: (tx) => (tx.tree('t').delete(3), tx.tree('t').deleteRange({ gt: 5, lt: 90 })),
+    'every kind': (tx) => {
+      tx.hashMap('h').set('a', { x: 1 });
+      tx.table('p').add(1, 2);
+      tx.deque('d').push({ y: 2 });
+      for (const key of [1, 3, 2]) tx.tree('o', { key: backwards }).set(key, key);
+    },
+    names: (tx) => {
+      tx.rename('t', 'u');
+      tx.tree('t').set(1, { fresh: 1 });
+      tx.tree('u').set(1, { old: 1 });
+      tx.tree('gone').set(1, 1);
+      tx.drop('gone');
+    },
+    savepoints: (tx) => {
+      expect(() =>
+        tx.savepoint(() => (tx.tree('t').set(1, { no: 1 }), tx.drop('t'), fail())),
+      ).toThrow('undone');
+      tx.savepoint(() => tx.tree('t').set(2, { yes: 1 }));
+    },
+    'a load': (tx) => tx.tree('t').load([200, 7, 150].map((key) => [key, { key }])),
+    'more than it keeps in memory': (tx) => [1, 2, 3, 4].map((n) => blobs(tx).set(n, large(n))),
+    'an async load': (tx) => (
+      tx.tree('t').delete(1),
+      tx.tree('t').load(Readable.from([[7, { z: 1 }]]))
+    ),
+    'a stream': (tx) => (tx.tree('t').delete(1), blobs(tx).setStream(1, Readable.from([large(1)]))),
+  };
+
+  test.each(Object.keys(changes))('takes %s along to a commit of its own', async (name) => {
+    const prepare = (tx) => {
+      for (let key = 0; key < 100; key++) tx.tree('t').set(key, { theirs: key });
+    };
+    const [{ db }, { db: expected }] = [setUp(), setUp()];
+    for (const work of [prepare, changes[name]]) await expected.writeAsync(work);
+    const { open, opened } = gate();
+    const earlier = db.writeAsync(prepare);
+    const slow = db.writeAsync(async (tx) => {
+      await changes[name](tx);
+      await opened;
+    });
+    await elapse(60_000);
+    await earlier;
+    expect([db.collections().length, db.tree('t').size]).toEqual([1, 100]);
+    open();
+    await slow;
+    const contents = (from) =>
+      from.collections().map(({ name, kind }) => {
+        const options = { o: { key: backwards }, blobs: { value: codecs.bytes } }[name];
+        return [name, serialize([...from[kind](name, options).entries()]).toString('base64')];
+      });
+    expect(contents(db)).toEqual(contents(expected));
+    expectSound(db);
+  });
+
+  test('does not make a waiting take look nested, when its load commits those before it', async () => {
+    const { db } = setUp();
+    const taken = db.deque('d').take();
+    const pushed = db.writeAsync((tx) => void tx.deque('d').push('job'));
+    const loading = db.writeAsync(async (tx) => {
+      await tx.tree('t').load(Readable.from([[1, 1]]));
+      await pushed;
+    });
+    expect(await outcomes([taken, pushed, loading])).toEqual(['done', 'done', 'done']);
+  });
+
+  test('keeps its iterators, cursors and streams, and can still be undone alone', async () => {
+    const { db, tree, put } = setUp();
+    const earlier = put(1);
+    const slow = db.writeAsync(async (tx) => {
+      const own = tree.in(tx).set(2, 2).set(3, 3);
+      blobs(tx).set(1, large(1)).set(2, large(2));
+      const [keys, cursor] = [own.keys(), own.cursor()];
+      const [kept, replaced] = [1, 2].map((key) => blobs(tx).getStream(key));
+      blobs(tx).set(2, large(3));
+      expect([keys.next().value, cursor.next()]).toEqual([1, [1, 1]]);
+      await earlier;
+      expect([[...keys], cursor.next()]).toEqual([
+        [2, 3],
+        [2, 2],
+      ]);
+      expect((await buffer(kept)).equals(large(1))).toBe(true);
+      await expect(buffer(replaced)).rejects.toThrow(failure('EXPIRED'));
+      fail();
+    });
+    const results = outcomes([earlier, slow]);
+    await elapse(50);
+    expect(await results).toEqual(['done', 'undone']);
+    expect([db.collections().length, [...tree.keys()]]).toEqual([1, [1]]);
+    expectSound(db);
   });
 
   test('may take any time if it stays at work, comes first, or is a load', async () => {

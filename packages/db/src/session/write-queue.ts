@@ -36,7 +36,7 @@ type State = 'idle' | 'due' | 'blocked' | 'serving';
 export class WriteQueue {
   readonly #connection: Connection;
   readonly #host: Host;
-  readonly #tracker: AsyncContext<Callback>;
+  readonly #tracker: AsyncContext<Callback | undefined>;
   #state: State = 'idle';
   #line: Call[] = [];
   #group: WriteGroup | undefined = undefined;
@@ -93,27 +93,26 @@ export class WriteQueue {
   }
 
   #enqueue<T>(work: (scope: TransactionScope) => unknown, company: Company): Promise<T> {
-    let onAwait: (() => void) | undefined;
+    let call: Call | undefined;
     const outcome = new Outcome<T>((resolve: (result: T) => void, reject: Call['reject']): void => {
       this.#connection.store.requireWriter();
       if (this.#closers.length > 0) throw this.#closedError('is being closed');
-      const asCaller = this.#tracker.capture();
-      const call: Call = {
-        work: (scope: TransactionScope): unknown =>
-          asCaller((): unknown =>
-            company === 'alone' ? work(scope) : this.#tracker.run(call, () => work(scope)),
-          ),
+      call = {
+        work,
+        asCaller: this.#tracker.capture(),
         resolve: resolve as Call['resolve'],
         reject,
         hasStarted: false,
+        result: undefined,
         company,
-        queuedAtMs: this.#host.now(),
+        queuedAtMs: this.#connection.settings.takesTurns ? this.#host.now() : 0,
       };
-      onAwait = (): void => void (call.hasStarted || this.#group?.noteAwaitOfLater());
       this.#line.push(call);
       if (this.#state === 'idle') this.#advanceAfter(gather());
     });
-    return outcome.telling(onAwait);
+    return outcome.heldUpBy((): WriteGroup | undefined =>
+      call?.hasStarted === false && this.#group?.isCallerInside ? this.#group : undefined,
+    );
   }
 
   #advanceAfter(wait: Promise<unknown>): void {
@@ -187,7 +186,8 @@ export class WriteQueue {
     this.#state = 'serving';
     if (first.company === 'alone') {
       this.#line.shift();
-      settle(() => writer.keepingLock(first.work as () => unknown), first.resolve, first.reject);
+      const work = (): unknown => first.asCaller(first.work as () => unknown);
+      settle(() => writer.keepingLock(work), first.resolve, first.reject);
       return this.#endTurn(undefined);
     }
     const connection = this.#connection;
@@ -198,13 +198,7 @@ export class WriteQueue {
       this.#line = callbacks.slice(startedCount).concat(this.#line);
       this.#endTurn(synced);
     };
-    this.#group = new WriteGroup({
-      connection,
-      transaction,
-      callbacks,
-      tracker: this.#tracker,
-      onEnd,
-    });
+    this.#group = new WriteGroup(connection, transaction, this.#tracker, callbacks, onEnd);
     this.#group.run();
   }
 
@@ -232,14 +226,15 @@ export class WriteQueue {
 
 /** A promise that tells when it is awaited, which `await` reveals only to a subclass. */
 class Outcome<T> extends Promise<T> {
-  #onAwait: (() => void) | undefined = undefined;
+  /** The group whose running callback is both the caller and ahead of this write, if any. */
+  #blocker: (() => WriteGroup | undefined) | undefined = undefined;
 
   static override get [Symbol.species](): PromiseConstructor {
     return Promise;
   }
 
-  telling(onAwait: (() => void) | undefined): this {
-    this.#onAwait = onAwait;
+  heldUpBy(blocker: (() => WriteGroup | undefined) | undefined): this {
+    this.#blocker = blocker;
     return this;
   }
 
@@ -247,9 +242,31 @@ class Outcome<T> extends Promise<T> {
     onResult?: ((result: T) => A | PromiseLike<A>) | null,
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    this.#onAwait?.();
-    return super.then(onResult, onError);
+    const chained = super.then(onResult, onError);
+    const group = this.#blocker?.();
+    if (group === undefined) return chained;
+    // To chain is not yet to wait, but the chain may be awaited in its turn.
+    if (!isResolver(onResult) || !isResolver(onError)) return this.#passOn(chained);
+    group.noteAwaitOfLater();
+    return chained;
   }
+
+  /** The inherited one would call `then` just as `await` does. */
+  override finally(onEnd?: (() => void) | null): Promise<T> {
+    const chained = super.then().finally(onEnd);
+    return this.#blocker?.() === undefined ? chained : this.#passOn(chained);
+  }
+
+  #passOn<R>(chained: Promise<R>): Promise<R> {
+    return new Outcome<R>((resolve) => resolve(chained)).heldUpBy(this.#blocker);
+  }
+}
+
+/** Whether the engine made it to settle another promise, as it does for `await`. */
+function isResolver(handler: unknown): boolean {
+  return (
+    typeof handler === 'function' && handler.name === '' && /\[native code]/.test(`${handler}`)
+  );
 }
 
 /** Lets calls join the next group: those made together, and those that follow on the last commit. */

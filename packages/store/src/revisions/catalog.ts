@@ -142,6 +142,10 @@ export class OpenCollection implements ShapeHolder {
     return this.tree.foundIndex;
   }
 
+  get order(): KeyOrder | undefined {
+    return this.tree.order;
+  }
+
   sortBy(order: KeyOrder | undefined): void {
     this.tree.order = order;
   }
