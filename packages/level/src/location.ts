@@ -2,11 +2,15 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
-import { type Database, open, TreeringError } from '@treering/db';
+import { type Database, defaultHost, open, TreeringError } from '@treering/db';
 import { levelError } from './errors';
 import type { OpenOptions } from './options';
 
 const FILE_NAME = 'treering.db';
+/** Says that whoever holds the writer's lock will keep it. After a kill, nobody holds that lock. */
+const SOLE_MARK = 'treering.sole';
+/** Long enough for another instance to clear away a mark that a kill has left. */
+const STALE_MARK_WAIT_MS = 500;
 /** Every LevelDB folder has it. */
 const LEVELDB_MARK = 'CURRENT';
 
@@ -35,13 +39,28 @@ export function openLocation(location: string, options: OpenOptions): Database {
       `${location} does not exist, and createIfMissing is false`,
     );
   }
+  const mark = path.join(location, SOLE_MARK);
   if (!exists) createFolder(location);
-  return open(file, {
+  else if (!options.multithreading) whileUnused(file, (): void => {});
+  else if (fs.existsSync(mark)) whileLocked(file, STALE_MARK_WAIT_MS, () => unmark(location));
+  const db = open(file, {
     ...options.storage,
     durability: 'relaxed',
     cacheBytes: options.cacheSize,
     writers: options.multithreading ? 'many' : 'one',
   });
+  try {
+    if (!options.multithreading) fs.writeFileSync(mark, '');
+  } catch {
+    // A full disk must not keep the data from being read. The lock still keeps other writers out.
+  }
+  return db;
+}
+
+export function closeLocation(location: string, db: Database): void {
+  // First, since the next instance may make its own mark as soon as the lock is free.
+  unmark(location);
+  db.close();
 }
 
 /** Removes the database unless it is open, and the folder if nothing else is in it. */
@@ -49,14 +68,49 @@ export function destroyLocation(location: string): void {
   const file = path.join(location, FILE_NAME);
   if (!fs.existsSync(file)) return;
   try {
-    open(file, { create: false, deleteOnClose: true }).close();
+    open(file, { readOnly: true }).close();
   } catch (error) {
     const isOurs = error instanceof TreeringError && ['CORRUPT', 'WRONG_KEY'].includes(error.code);
     if (!isOurs) throw error;
-    fs.rmSync(file);
   }
+  whileUnused(file, (): void => {
+    unmark(location);
+    defaultHost.removeFile(file);
+  });
   if (fs.readdirSync(location).length === 0 && !fs.lstatSync(location).isSymbolicLink()) {
     fs.rmdirSync(location);
+  }
+}
+
+/** Instances that take turns hold no lock between them, but each has announced itself. */
+function whileUnused(file: string, work: () => void): void {
+  whileLocked(file, 0, (hasOtherWriters: boolean): void => {
+    if (hasOtherWriters) throw locked(file);
+    work();
+  });
+}
+
+function whileLocked(file: string, waitMs: number, work: (hasOtherWriters: boolean) => void): void {
+  const { device, peers } = defaultHost.openFile(file, { readOnly: false, create: false });
+  try {
+    if (!peers.lockWriter(waitMs)) throw locked(file);
+    work(peers.isRecovered());
+  } finally {
+    peers.close();
+    device.close();
+  }
+}
+
+function locked(file: string): TreeringError {
+  const advice = 'close it first; to share a location, set multithreading on every instance';
+  return new TreeringError('LOCKED', `another instance has ${file} open; ${advice}`);
+}
+
+function unmark(location: string): void {
+  try {
+    fs.unlinkSync(path.join(location, SOLE_MARK));
+  } catch {
+    // A mark that stays is like one left by a kill.
   }
 }
 

@@ -61,6 +61,77 @@ test('a second instance is LEVEL_LOCKED, unless both are multithreading', async 
   await Promise.all([a.close(), b.close()]);
 });
 
+describe.each([
+  ['plain', {}],
+  ['encrypted', { storage: { key: new Uint8Array(32) } }],
+])('a location that is open, and %s', (_, options) => {
+  const shared = { ...options, multithreading: true };
+
+  test.each([
+    ['with multithreading', shared, options],
+    ['without multithreading', options, shared],
+  ])('%s keeps out the other sort, destroy and repair', async (_, own, other) => {
+    const db = await level(path.join(tempFolder(), 'db'), own);
+    const { location } = db;
+    await db.put('a', '1');
+    await expect(level(location, other)).rejects.toMatchObject(causedBy('LEVEL_LOCKED'));
+    await expect(TreeringLevel.destroy(location)).rejects.toMatchObject({ code: 'LEVEL_LOCKED' });
+    await expect(TreeringLevel.repair(location)).rejects.toMatchObject({ code: 'LEVEL_LOCKED' });
+    await db.put('b', '2');
+    await db.close();
+    expect(fs.readdirSync(location)).toEqual(['treering.db']);
+
+    const next = await level(location, other);
+    expect(await next.values().all()).toEqual(['1', '2']);
+    await next.close();
+    await TreeringLevel.destroy(location);
+    expect(fs.existsSync(location)).toBe(false);
+  });
+});
+
+test('what a killed instance leaves keeps nobody out', async () => {
+  const db = await level();
+  await db.put('a', '1');
+  const [first, second] = [tempFolder(), tempFolder()];
+  const isFile = (name) => fs.statSync(path.join(db.location, name)).isFile();
+  for (const name of fs.readdirSync(db.location).filter(isFile)) {
+    for (const copy of [first, second])
+      fs.copyFileSync(path.join(db.location, name), path.join(copy, name));
+  }
+  await level(first, { multithreading: true });
+  expect(await (await level(first, { multithreading: true })).get('a')).toBe('1');
+  await TreeringLevel.destroy(second);
+  expect(fs.existsSync(second)).toBe(false);
+});
+
+test('destroy leaves a file that is no database', async () => {
+  const file = path.join(tempFolder(), 'treering.db');
+  fs.writeFileSync(file, 'a letter '.repeat(2000));
+  await expect(TreeringLevel.destroy(path.dirname(file))).rejects.toMatchObject({
+    code: 'LEVEL_CORRUPTION',
+  });
+  expect(fs.existsSync(file)).toBe(true);
+});
+
+describe.each([false, true])('with multithreading %s, a removed file refuses', (multithreading) => {
+  test.each([
+    ['put', (db) => db.put('b', '2')],
+    ['a synced put', (db) => db.put('b', '2', { sync: true })],
+    ['del', (db) => db.del('a')],
+    ['a batch', (db) => db.batch().put('b', '2').write()],
+    ['clear', (db) => db.clear()],
+  ])('%s', async (_, write) => {
+    const db = await level(tempFolder(), { multithreading });
+    await db.put('a', '1', { sync: true });
+    fs.rmSync(path.join(db.location, 'treering.db'));
+    await expect(write(db)).rejects.toMatchObject({
+      code: 'LEVEL_IO_ERROR',
+      message: expect.stringContaining('removed'),
+    });
+    expect(await db.iterator().all()).toEqual([['a', '1']]);
+  });
+});
+
 test("LevelDB's own folder is refused and left alone", async () => {
   const location = tempFolder();
   fs.writeFileSync(path.join(location, 'CURRENT'), 'MANIFEST-000002\n');

@@ -13,7 +13,7 @@ import {
 } from './formats';
 import { EntryIterator, KeyIterator, ValueIterator } from './iterators';
 import { LevelBase } from './level-base';
-import { destroyLocation, openLocation, requireLocation } from './location';
+import { closeLocation, destroyLocation, openLocation, requireLocation } from './location';
 import type { DatabaseOptions, OpenOptions, StartEndOptions } from './options';
 import { paced } from './pace';
 import { deleteKeysOf, estimateBytes } from './ranges';
@@ -71,7 +71,7 @@ export class TreeringLevel<KDefault = string, VDefault = string> extends LevelBa
       try {
         return db.check();
       } finally {
-        db.close();
+        closeLocation(location, db);
       }
     });
     if (ok) return;
@@ -120,7 +120,7 @@ export class TreeringLevel<KDefault = string, VDefault = string> extends LevelBa
       const tree = ByteTree.open(db, COLLECTION);
       this.#opened = { db, tree, committer: new Committer(db, tree, !!options.multithreading) };
     } catch (error) {
-      db.close();
+      closeLocation(this.#location, db);
       throw translate(error);
     }
   }
@@ -132,7 +132,7 @@ export class TreeringLevel<KDefault = string, VDefault = string> extends LevelBa
     const { db, committer } = this.#opened;
     await committer.finish();
     this.#opened = undefined;
-    translating((): void => db.close());
+    translating((): void => closeLocation(this.#location, db));
   }
 
   /** @internal */
