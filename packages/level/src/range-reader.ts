@@ -105,11 +105,16 @@ export class RangeReader {
 }
 
 function isWithin({ gt, gte, lt, lte }: Bounds, key: TextOrBytes): boolean {
-  const against = (bound: TextOrBytes): number => Buffer.from(key).compare(Buffer.from(bound));
+  const against = (bound: TextOrBytes): number => Buffer.compare(bytesOf(key), bytesOf(bound));
   return (
     (gt === undefined || against(gt) > 0) &&
     (gte === undefined || against(gte) >= 0) &&
     (lt === undefined || against(lt) < 0) &&
     (lte === undefined || against(lte) <= 0)
   );
+}
+
+/** Not `Buffer.from`, which gives Latin-1 on Node 22.7.0 once it has been optimised. */
+function bytesOf(key: TextOrBytes): Uint8Array {
+  return typeof key === 'string' ? new TextEncoder().encode(key) : key;
 }

@@ -74,8 +74,10 @@ export class Output {
 
   /** Writes without escaping. */
   async raw(data: string | Uint8Array): Promise<void> {
+    // Node 22.7.0 would at times write text as Latin-1.
+    const bytes = typeof data === 'string' ? new TextEncoder().encode(data) : data;
     const written = new Promise<void>((resolve, reject): void => {
-      this.#stream.write(data, (error: Error | null | undefined): void =>
+      this.#stream.write(bytes, (error: Error | null | undefined): void =>
         error ? reject(this.#explain(error)) : resolve(),
       );
     });

@@ -8,7 +8,7 @@ import {
   timingSafeEqual,
 } from 'node:crypto';
 import type { KeyObject } from 'node:crypto';
-import { copyOf, corrupt, invalid, NO_BYTES, TreeringError } from '@treering/core';
+import { copyOf, corrupt, encodeUtf8, invalid, NO_BYTES, TreeringError } from '@treering/core';
 import { type Cipher, KEY_INFO_BYTES, type Secret, TAG_BYTES } from '../host/host';
 import { randomBytes } from './process';
 
@@ -210,5 +210,6 @@ function stretch(password: string, keyInfo: Uint8Array): Uint8Array {
   }
   const salt = keyInfo.subarray(SALT_AT, CHECK_AT);
   const maxmem = 2 * MAX_SCRYPT_MEMORY_BYTES;
-  return scryptSync(password.normalize('NFC'), salt, KEY_BYTES, { N, r, p, maxmem });
+  // Given text, Node 22.7.0 would at times encode it as Latin-1, and so derive another key.
+  return scryptSync(encodeUtf8(password.normalize('NFC')), salt, KEY_BYTES, { N, r, p, maxmem });
 }
