@@ -1,11 +1,19 @@
 import fs from 'node:fs';
-import { tempFolder, trackTempFolders } from './temp';
+import { removeFolders, tempFolder, trackTempFolders } from './temp';
 
 test('only the folders made since tracking began are removed', () => {
   const earlier = tempFolder();
-  const remove = trackTempFolders();
+  const tracked = trackTempFolders();
   const later = tempFolder();
   fs.writeFileSync(`${later}/file`, 'text');
-  remove();
+  removeFolders(tracked());
   expect([fs.existsSync(earlier), fs.existsSync(later)]).toEqual([true, false]);
+});
+
+let previous;
+afterEach(() => expect(previous === undefined || fs.existsSync(previous)).toBe(true));
+
+test.each([1, 2])("a test's folder outlasts the file's afterEach, and no more (%d)", () => {
+  expect(previous !== undefined && fs.existsSync(previous)).toBe(false);
+  previous = tempFolder();
 });

@@ -19,13 +19,20 @@ export function tempPath(name: string = 'test.db'): string {
   return path.join(tempFolder(), name);
 }
 
-/** Returns a function that removes every temporary folder made from now on. */
-export function trackTempFolders(): () => void {
+/** Returns a function that hands over every temporary folder made from now on. */
+export function trackTempFolders(): () => string[] {
   const earlier = folders.length;
-  return (): void => {
-    for (const folder of folders.splice(earlier)) {
+  return (): string[] => folders.splice(earlier);
+}
+
+export function removeFolders(list: readonly string[]): void {
+  for (const folder of list) {
+    try {
       // Windows holds a file for a moment after the process that had it open has ended.
       fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+    } catch (error) {
+      // There a folder stays while a file in it is open, and some tests abandon a handle on purpose.
+      if (process.platform !== 'win32') throw error;
     }
-  };
+  }
 }

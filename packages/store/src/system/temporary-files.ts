@@ -11,12 +11,15 @@ import {
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Device, Permissions } from '../host/device';
-import { closedError, FileDevice, ioError } from '../host/file-device';
+import { closedError, FileDevice, ioError, systemCode } from '../host/file-device';
 import type { StagedFile } from '../host/host';
 import { locate, nodeFile, syncFolderOf } from './files';
-import { atExit, attempt, IS_WINDOWS, randomName } from './process';
+import { atExit, attempt, IS_WINDOWS, randomName, sleep } from './process';
 
 const OWNER_ONLY = 0o600;
+/** What Windows answers while another program, such as a virus scanner, has either file open. */
+const IN_USE: readonly string[] = ['EPERM', 'EACCES', 'EBUSY'];
+const LONGEST_RENAME_PAUSE_MS = 1024;
 
 /** The name leaves out the target's, which may already be as long as a name can be. */
 function temporaryPath(folder: string): string {
@@ -61,7 +64,7 @@ export function stageFile(path: string, source?: Permissions): StagedFile {
       // Not fdatasync: the mode and owner must last too.
       fsyncSync(descriptor);
       if (IS_WINDOWS) closeTarget?.();
-      renameSync(stagedPath, realPath);
+      renamePatiently(stagedPath, realPath);
     } catch (error) {
       discard();
       throw ioError(`save ${path}`, error);
@@ -71,6 +74,19 @@ export function stageFile(path: string, source?: Permissions): StagedFile {
   }
 
   return { device, publish, discard };
+}
+
+/** On Windows it tries for about two seconds. */
+function renamePatiently(from: string, to: string): void {
+  for (let pauseMs = 1; ; pauseMs *= 2) {
+    try {
+      return renameSync(from, to);
+    } catch (error) {
+      const mayPass = IS_WINDOWS && IN_USE.includes(systemCode(error));
+      if (!mayPass || pauseMs > LONGEST_RENAME_PAUSE_MS) throw error;
+    }
+    sleep(pauseMs);
+  }
 }
 
 /** The source's, less the umask. An empty file shows that; asking for it would race with threads. */
