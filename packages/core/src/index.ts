@@ -29,25 +29,6 @@ export {
   writeUint48,
 } from './bytes/bytes';
 export {
-  builtInCodec,
-  type Codec,
-  codecs,
-  type Coder,
-  coderFor,
-  compareKeys,
-  decodeLossy,
-  encodeUtf8,
-  isBytes,
-  type Key,
-  printable,
-  readAscii,
-  readUtf8,
-  renderValue,
-  ShapeCensus,
-  type ShapeHolder,
-  tryWriteUtf8,
-} from './codecs';
-export {
   isPromiseLike,
   optionalBoolean,
   optionalChoice,
@@ -56,7 +37,19 @@ export {
   requireIndex,
   requireKnownOptions,
 } from './codecs/arguments';
-export { MAX_KEY_BYTES, MAX_VALUE_BYTES } from './codecs/codec';
+export {
+  type Codec,
+  type Coder,
+  MAX_KEY_BYTES,
+  MAX_VALUE_BYTES,
+  type ShapeHolder,
+} from './codecs/codec';
+export { compareKeys, type Key } from './codecs/key';
+export { isBytes } from './codecs/kinds';
+export { builtInCodec, codecs, coderFor } from './codecs/registry';
+export { printable, renderValue } from './codecs/render';
+export { ShapeCensus } from './codecs/shapes';
+export { decodeLossy, encodeUtf8, readAscii, readUtf8, tryWriteUtf8 } from './codecs/utf8';
 export {
   addToChildCount,
   type BulkDraft,
@@ -91,7 +84,7 @@ export {
 export { isChildLevel, type KeyOrder, Node, parseNode, peekChild } from './node/node';
 export { CopiedEntry, entriesOf, Entry } from './node/pack';
 export { B_TREE, type BulkWriter, type TreeAlgorithm, type TreeWriter } from './btree/algorithm';
-export { type Builder, type Rewriter, TreeBuilder } from './btree/bulk';
+export { type Rewriter, TreeBuilder } from './btree/bulk';
 export {
   type Difference,
   diffTrees,
@@ -145,5 +138,4 @@ export {
   runStart,
 } from './htree/directory';
 export { Format, TREE_OPTION_NAMES } from './persistent/format';
-export { mapEntries, viewOf } from './persistent/node-view';
-export { type BTreeChange, Revision, setAll } from './persistent/revision';
+export { type BTreeChange, mapEntries, Revision, setAll, viewOf } from './persistent/revision';

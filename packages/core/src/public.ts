@@ -1,10 +1,10 @@
 export type { KeyBound, Range } from './btree/range';
-export { codecs, compareKeys } from './codecs';
-export type { Codec, Key } from './codecs';
+export type { Codec } from './codecs/codec';
+export { compareKeys, type Key } from './codecs/key';
+export { codecs } from './codecs/registry';
 export { TreeringError } from './errors';
 export type { ErrorCode } from './errors';
 export { BTree } from './persistent/btree';
-export type { BTreeCursor } from './persistent/btree';
+export type { BTreeCursor, BTreeNode } from './persistent/btree';
 export type { BTreeOptions } from './persistent/format';
-export type { BTreeNode } from './persistent/node-view';
 export type { BTreeBatch, BTreeChange } from './persistent/revision';

@@ -11,7 +11,7 @@ import {
 import { hashBetween } from './hash';
 
 /** What is fixed when an H-tree is created. */
-export interface HashSettings {
+interface HashSettings {
   readonly hashSeed: number;
   /** The most entries in a bucket, or zero. */
   readonly capacity: number;

@@ -4,7 +4,6 @@ import {
   BucketLimits,
   BucketPacker,
   buildDirectory,
-  type Builder,
   type BulkDraft,
   type BulkWriter,
   type ByteSpan,
@@ -42,7 +41,7 @@ import { HashEditor } from './editor';
  * slots as fit. It holds one bucket's entries and the runs of the directories above them, and
  * stores each node as soon as it is complete.
  */
-export class HashBuilder implements Builder {
+export class HashBuilder {
   readonly #draft: BulkDraft;
   readonly #limits: BucketLimits;
   /** The finished runs of each unfinished directory, from the root down. */
@@ -154,7 +153,7 @@ export class HashRewriter implements Rewriter {
   readonly #tree: Tree;
   readonly #bucketEntries: number;
   readonly #editor: HashEditor;
-  #builder: Builder | undefined = undefined;
+  #builder: HashBuilder | undefined = undefined;
   #position: number = 0;
 
   constructor(writer: BulkWriter, tree: Tree, bucketEntries: number) {
@@ -167,11 +166,8 @@ export class HashRewriter implements Rewriter {
   put(key: ByteSpan, payload: Payload): void {
     const tree = this.#tree;
     if (tree.size === 0) {
-      (this.#builder ??= new HashBuilder(this.#writer.draft, this.#bucketEntries)).add(
-        key,
-        payload,
-      );
-      return;
+      this.#builder ??= new HashBuilder(this.#writer.draft, this.#bucketEntries);
+      return this.#builder.add(key, payload);
     }
     this.#editor.put(tree, key, payload);
     this.#writer.relieveMemory();

@@ -46,18 +46,12 @@ export function murmurHash3(bytes: Uint8Array, seed: number = 0): number {
 
 /** Checks the options that all H-trees take. `what` is the one being made, such as "a hashMap". */
 export function requireHashOptions<K>(
-  {
-    key,
-    hashSeed,
-    bucketEntries: count,
-  }: { key?: Codec<K>; hashSeed?: number; bucketEntries?: number },
+  options: { key?: Codec<K>; hashSeed?: number; bucketEntries?: number },
   what: string,
 ): void {
+  const { key, hashSeed, bucketEntries: count = 1 } = options;
   if (hashSeed !== undefined) requireSeed(hashSeed, 'hashSeed');
-  if (
-    count !== undefined &&
-    !(Number.isInteger(count) && count >= 1 && count <= MAX_BUCKET_ENTRIES)
-  ) {
+  if (!Number.isInteger(count) || count < 1 || count > MAX_BUCKET_ENTRIES) {
     throw invalid(
       `bucketEntries must be a whole number from 1 to ${MAX_BUCKET_ENTRIES}, not ${renderValue(count)}`,
     );

@@ -7,14 +7,6 @@ import { type Node, peekChild } from '../node/node';
 import { CopiedEntry, entriesOf, Entry, type Fill, Packer, UNDERFULL } from '../node/pack';
 import { Tree, TreeCursor } from './tree';
 
-/** Makes a tree of entries that come in strictly ascending order. */
-export interface Builder {
-  /** Copies what it is given. */
-  add(key: ByteSpan, payload: Payload): void;
-  /** The root, stored and readable, or nothing if no entry came. */
-  finish(): Node | undefined;
-}
-
 /** Takes a node out of its tree, and returns a copy that the caller may keep. */
 type NodeOpener = (node: Node, level: number) => Node;
 
@@ -25,7 +17,7 @@ const BRANCHES_HELD = 3;
  * Builds a B-tree from the leaves up, filling each node in turn. It holds only the right edge: for
  * each level, the entries that are not in a node yet. Whole subtrees may come between the entries.
  */
-export class TreeBuilder implements Builder {
+export class TreeBuilder {
   readonly #draft: BulkDraft;
   readonly #byteOrder: boolean;
   readonly #open: NodeOpener | undefined;
@@ -47,6 +39,7 @@ export class TreeBuilder implements Builder {
     this.#open = open;
   }
 
+  /** Keys must come in strictly ascending order. It copies what it is given. */
   add(key: ByteSpan, payload: Payload): void {
     this.addEntry((this.#spare.pop() ?? new CopiedEntry()).copy(key, payload));
   }
@@ -86,6 +79,7 @@ export class TreeBuilder implements Builder {
     this.#push(level + 1, Entry.forChild(spanOf(separator), subtree, this.#draft.addressBytes));
   }
 
+  /** The root, stored and readable, or nothing if no entry came. */
   finish(): Node | undefined {
     let root: Node | undefined;
     for (let level = 0; level < this.#levels.length && root === undefined; level++) {
@@ -168,9 +162,11 @@ export class TreeBuilder implements Builder {
 }
 
 /** Changes a tree from its lowest key to its highest: by key with `put`, or else by position. */
-export interface Rewriter extends Builder {
+export interface Rewriter {
   /** Keeps the entries below `key`, and sets its payload. */
   put(key: ByteSpan, payload: Payload): void;
+  /** The key must lie between those passed and those to come. */
+  add(key: ByteSpan, payload: Payload): void;
   keep(count: number): void;
   drop(count: number): void;
   /** Keeps the rest, and makes the result the tree's root. */

@@ -1,6 +1,6 @@
 import { afterPrefix, ByteWriter, spanOf } from '../bytes/bytes';
-import type { Coder } from '../codecs';
 import { optionalBoolean, optionalCount, requireKnownOptions } from '../codecs/arguments';
+import type { Coder } from '../codecs/codec';
 import { invalid } from '../errors';
 import { type Bound, type KeyRange, WHOLE_RANGE } from './tree';
 

@@ -224,11 +224,6 @@ export class RangeWalk {
     this.#lastKey = treeMayChange ? new ByteWriter() : undefined;
   }
 
-  /** At most how many more entries there are, if the tree stays as it is. */
-  get remaining(): number {
-    return this.#to - this.#from;
-  }
-
   /** A cursor on the next entry of `tree`, or nothing at the end. */
   next(tree: Entries): EntryCursor | undefined {
     let cursor = this.#cursor;

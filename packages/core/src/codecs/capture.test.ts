@@ -136,14 +136,14 @@ describe('what is far too large is refused before it is copied', () => {
     [jsonCoder, Array.from({ length: 60 }).reduce((half) => [half, half], 1)],
   ])('case %#', (coder, value) => {
     const out = new ByteWriter();
-    expect(codeOf(() => coder.write(value, out, undefined, LIMIT))).toBe('TOO_LARGE');
+    expect(codeOf(() => coder.write(value, out, LIMIT))).toBe('TOO_LARGE');
     expect(out.bytes.length).toBeLessThan(100);
   });
 
   test('but not what is stored once however often it occurs', () => {
     const out = new ByteWriter();
-    valueCoder.write(Array(3000).fill(`${piece}\ud800`), out, undefined, LIMIT);
-    valueCoder.write(Array(3000).fill([piece]), out, undefined, LIMIT);
+    valueCoder.write(Array(3000).fill(`${piece}\ud800`), out, LIMIT);
+    valueCoder.write(Array(3000).fill([piece]), out, LIMIT);
     expect(out.length).toBeLessThan(20_000);
   });
 });

@@ -32,7 +32,7 @@ export interface Coder<T> {
    * Appends the encoded value. Without a holder the bytes stand alone. A large value that cannot
    * fit in `maxBytes` is `TOO_LARGE` before it is copied; the exact check is the caller's.
    */
-  write(value: T, out: ByteWriter, holder?: ShapeHolder, maxBytes?: number): void;
+  write(value: T, out: ByteWriter, maxBytes?: number, holder?: ShapeHolder): void;
   /** The result shares no memory with `bytes`. */
   read(bytes: Uint8Array, start: number, end: number, holder?: ShapeHolder): T;
   /** Appends the bytes that start exactly the keys with this prefix, or throws `INVALID`. */

@@ -19,7 +19,7 @@ export function codeOf(action: () => unknown): string {
 /** Writes after other bytes, as the tree does. */
 export function written<T>(coder: Coder<T>, value: T, holder?: ShapeHolder): Uint8Array {
   const out = new ByteWriter().uint8(0);
-  coder.write(value, out, holder);
+  coder.write(value, out, undefined, holder);
   return out.copy().slice(1);
 }
 

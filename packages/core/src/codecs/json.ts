@@ -2,7 +2,7 @@ import type { ByteWriter } from '../bytes/bytes';
 import { corrupt, invalid, requireRoom, TreeringError } from '../errors';
 import { defineBuiltIn, undefinedValue } from './built-in';
 import { Capture, Part, refusedIn } from './capture';
-import { type Coder, MAX_VALUE_BYTES, type ShapeHolder } from './codec';
+import { type Coder, MAX_VALUE_BYTES } from './codec';
 import { describe } from './render';
 import { readUtf8, writeUtf8 } from './utf8';
 
@@ -80,12 +80,7 @@ function writeMark(mark: string, out: ByteWriter): void {
 }
 
 export const jsonCoder: Coder<unknown> = defineBuiltIn('json', {
-  write(
-    value: unknown,
-    out: ByteWriter,
-    _holder?: ShapeHolder,
-    maxBytes: number = MAX_VALUE_BYTES,
-  ): void {
+  write(value: unknown, out: ByteWriter, maxBytes: number = MAX_VALUE_BYTES): void {
     if (value === undefined) throw undefinedValue();
     const { root, isTree } = new Capture(value);
     requireRoom(new Measure(isTree).of(root, undefined, 0, 0), Math.min(maxBytes, MAX_TEXT_CHARS));

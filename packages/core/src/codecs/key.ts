@@ -2,10 +2,9 @@
 
 import { ByteWriter, copyOf, NO_BYTES } from '../bytes/bytes';
 import { corrupt, invalid, requireRoom, tooLarge, TreeringError } from '../errors';
-import { defineBuiltIn } from './built-in';
-import { type Coder, MAX_KEY_BYTES, type ShapeHolder } from './codec';
+import { defineBuiltIn, FLOAT_BYTES, readFloat, writeFloat, writeHex } from './built-in';
+import { type Coder, MAX_KEY_BYTES } from './codec';
 import { isBytes, isDate } from './kinds';
-import { FLOAT_BYTES, readFloat, writeFloat, writeHex } from './numbers';
 import { describe, refusedAt } from './render';
 import { readUtf8, requireRoomForText, writeUtf8 } from './utf8';
 
@@ -290,7 +289,7 @@ function readKey(bytes: Uint8Array, start: number, end: number): Key {
 }
 
 export const keyCoder: Coder<Key> = defineBuiltIn('key', {
-  write(key: Key, out: ByteWriter, _holder?: ShapeHolder, maxBytes: number = Infinity): void {
+  write(key: Key, out: ByteWriter, maxBytes: number = Infinity): void {
     writeKey(key, out, 0, maxBytes);
   },
   read: readKey,

@@ -1,14 +1,14 @@
 import { type ByteWriter, copyOf } from '../bytes/bytes';
 import { invalid, requireRoom } from '../errors';
 import { builtInBehind, undefinedValue } from './built-in';
-import type { Codec, Coder, ShapeHolder } from './codec';
+import type { Codec, Coder } from './codec';
 import { jsonCoder } from './json';
 import { type Key, keyCoder } from './key';
 import { isBytes, isGiven } from './kinds';
 import { describe, renderValue } from './render';
-import * as scalars from './scalars';
 import { encodeUtf8, isWellFormed } from './utf8';
 import { valueCoder } from './value';
+import * as scalars from './scalars';
 
 const MAX_ID_BYTES = 255;
 
@@ -110,12 +110,7 @@ function checkCodec(codec: Codec<unknown>): void {
 }
 
 function adapt<T>(codec: Codec<T>): Omit<Coder<T>, 'codec'> {
-  const write = (
-    value: unknown,
-    out: ByteWriter,
-    _holder?: ShapeHolder,
-    maxBytes: number = Infinity,
-  ): void => {
+  const write = (value: unknown, out: ByteWriter, maxBytes: number = Infinity): void => {
     if (value === undefined) throw undefinedValue();
     const bytes: unknown = codec.encode(value as T);
     if (!isBytes(bytes)) {

@@ -1,9 +1,16 @@
 import { type ByteWriter, copyOf, readUint32 } from '../bytes/bytes';
 import { corrupt, requireRoom } from '../errors';
-import { defineBuiltIn, wrongType } from './built-in';
-import type { Coder, ShapeHolder } from './codec';
+import {
+  defineBuiltIn,
+  FLOAT_BYTES,
+  readFloat,
+  readUint64,
+  writeFloat,
+  writeUint64,
+  wrongType,
+} from './built-in';
+import type { Coder } from './codec';
 import { isBytes } from './kinds';
-import { FLOAT_BYTES, readFloat, readUint64, writeFloat, writeUint64 } from './numbers';
 import { readUtf8, requireRoomForText, writeUtf8 } from './utf8';
 
 // Signed integers are stored with a bias, so that the smallest is all zeros and bytes sort as numbers.
@@ -15,23 +22,13 @@ function checkWidth(id: string, actualBytes: number, expectedBytes: number): voi
   throw corrupt(`a stored ${id} has ${actualBytes} bytes instead of ${expectedBytes}`);
 }
 
-function writeString(
-  value: unknown,
-  out: ByteWriter,
-  _holder?: ShapeHolder,
-  maxBytes: number = Infinity,
-): void {
+function writeString(value: unknown, out: ByteWriter, maxBytes: number = Infinity): void {
   if (typeof value !== 'string') throw wrongType('string', 'a string', value);
   requireRoomForText(value, maxBytes);
   writeUtf8(value, out);
 }
 
-function writeBytes(
-  value: unknown,
-  out: ByteWriter,
-  _holder?: ShapeHolder,
-  maxBytes: number = Infinity,
-): void {
+function writeBytes(value: unknown, out: ByteWriter, maxBytes: number = Infinity): void {
   if (!isBytes(value)) throw wrongType('bytes', 'a Uint8Array', value);
   requireRoom(value.length, maxBytes);
   out.append(value);

@@ -53,7 +53,7 @@ test('the codecs work with neither Buffer nor isWellFormed', () => {
     delete globalThis.Buffer;
     delete String.prototype.isWellFormed;
     jest.isolateModules(() => {
-      const { codecs } = jest.requireActual('./index');
+      const { codecs } = jest.requireActual('./registry');
       const text = '\ufeff' + 'é😀'.repeat(40);
       expect(codecs.string.decode(codecs.string.encode(text))).toBe(text);
       expect(codeOf(() => codecs.string.encode(`${text}\ud800`))).toBe('INVALID');

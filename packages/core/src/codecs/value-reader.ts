@@ -1,7 +1,7 @@
 import { copyOf, readUint16, readUint32 } from '../bytes/bytes';
 import { corrupt, TreeringError } from '../errors';
+import { FLOAT_BYTES, readFloat, readUint64 } from './built-in';
 import { builtInClassOf, isBytes } from './kinds';
-import { FLOAT_BYTES, readFloat, readUint64 } from './numbers';
 import { NodeBuffer, readUtf8 } from './utf8';
 import * as format from './value-format';
 

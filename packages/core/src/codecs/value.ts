@@ -3,15 +3,14 @@
 
 import { type ByteWriter, copyOf } from '../bytes/bytes';
 import { requireRoom } from '../errors';
-import { defineBuiltIn, undefinedValue } from './built-in';
+import { defineBuiltIn, undefinedValue, writeFloat, writeHex, writeUint64 } from './built-in';
 import { Capture, Part } from './capture';
 import type { Coder, ShapeHolder } from './codec';
 import { builtInClassOf, isBytes, isFakeClockDate } from './kinds';
-import { writeFloat, writeHex, writeUint64 } from './numbers';
 import { MAX_SHAPES_BYTES, NO_SHAPES, type ShapeTable, tableOf } from './shapes';
 import { isWellFormed, leastUtf8Bytes, requireRoomForText, tryWriteUtf8 } from './utf8';
-import * as format from './value-format';
 import { readValue } from './value-reader';
+import * as format from './value-format';
 
 const { SHAPE, WIDE_SHAPE, FIX_MAP, FIX_ARRAY, FIX_STRING, NIL, OTHER_FORM, FALSE, TRUE } = format;
 const { BINARY_8, EXTENSION_8, FLOAT_64, UINT_8, INT_8, FIX_EXTENSION, STRING_8 } = format;
@@ -304,8 +303,8 @@ function tryWriteWhole(value: unknown, out: ByteWriter, maxBytes: number): boole
 function writeValue(
   value: unknown,
   out: ByteWriter,
-  holder?: ShapeHolder,
   maxBytes: number = Infinity,
+  holder?: ShapeHolder,
 ): void {
   if (value === undefined) throw undefinedValue();
   if (

@@ -70,14 +70,10 @@ export function writeNodeHeader(
 ): void {
   const { bytes, start } = node;
   bytes[start + LEVEL_AT] = level;
-  setSequence(node, sequence);
+  writeUint48(bytes, start + SEQUENCE_AT, sequence);
   writeUint16(bytes, start + COUNT_AT, count);
   writeUint16(bytes, start + PREFIX_LENGTH_AT, prefixLength);
   node.readHeader();
-}
-
-export function setSequence(node: Node, sequence: number): void {
-  writeUint48(node.bytes, node.start + SEQUENCE_AT, sequence);
 }
 
 /** The copy in copy-on-write. The original is left for the caller to retire. */
@@ -86,14 +82,9 @@ export function copyNode(draft: Pick<Draft, 'allocate' | 'sequence'>, original: 
   const copy = draft.allocate(original.sizeBytes);
   const slotsEnd = original.slotAt(count);
   copyBytes(bytes, start, slotsEnd, copy.bytes, copy.start);
-  copyBytes(
-    bytes,
-    entriesAt,
-    original.entryStart(count),
-    copy.bytes,
-    copy.start + slotsEnd - start,
-  );
-  setSequence(copy, draft.sequence);
+  const end = original.entryStart(count);
+  copyBytes(bytes, entriesAt, end, copy.bytes, copy.start + slotsEnd - start);
+  writeUint48(copy.bytes, copy.start + SEQUENCE_AT, draft.sequence);
   copy.readHeader();
   copy.total = original.total;
   if (!original.isLeaf) copy.children = original.children.slice();

@@ -224,14 +224,8 @@ export class Packer {
       const payloadAt = suffixAt + suffixLength;
       const { payloadBytes, payloadWords, payloadStart, payloadLength } = entry;
       entry.copyKey(prefixLength, prefixLength + suffixLength, bytes, suffixAt);
-      copyMemory(
-        payloadBytes,
-        payloadWords,
-        payloadStart,
-        payloadStart + payloadLength,
-        node,
-        payloadAt,
-      );
+      const payloadEnd = payloadStart + payloadLength;
+      copyMemory(payloadBytes, payloadWords, payloadStart, payloadEnd, node, payloadAt);
       at = payloadAt + payloadLength;
       const head = headOf(bytes, suffixAt, payloadAt);
       writeSlot(bytes, node.slotAt(index - from), head, at - node.entriesAt);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { inspect } from 'node:util';
-import { codecs } from '../codecs';
+import { codecs } from '../codecs/registry';
 import { BTree } from './btree';
 
 const key = fc.integer({ min: 0, max: 300 });

@@ -1,12 +1,41 @@
 import { B_TREE } from '../btree/algorithm';
 import { type KeyBound, type Range, requireKey } from '../btree/range';
 import { positionsOf, TreeCursor } from '../btree/tree';
-import { type Key, renderValue } from '../codecs';
 import { requireIndex, requireKnownOptions } from '../codecs/arguments';
+import type { Key } from '../codecs/key';
+import { renderValue } from '../codecs/render';
 import { invalid } from '../errors';
+import { type Node, peekChild } from '../node/node';
 import { type BTreeOptions, Format, TREE_OPTION_NAMES } from './format';
-import { type BTreeNode, viewOfBTree } from './node-view';
-import { type BTreeBatch, type BTreeChange, Revision, setAll } from './revision';
+import {
+  type BTreeBatch,
+  type BTreeChange,
+  childrenOf,
+  mapEntries,
+  Revision,
+  setAll,
+  viewOf,
+} from './revision';
+
+/** A read-only look at a node. Revisions that share the node give the same object. */
+export interface BTreeNode<K> {
+  /** No other node has it. */
+  readonly id: number;
+  /** The revision that made it. */
+  readonly revision: number;
+  /** Leaves are level 0. */
+  readonly level: number;
+  /** The entries at or below it. */
+  readonly size: number;
+  readonly sizeBytes: number;
+  /**
+   * A leaf's keys. For a branch, the lowest key under each child but the first; what the branch
+   * stores is any shorter string of bytes that separates the children as well.
+   */
+  readonly keys: K[];
+  /** None for a leaf. */
+  readonly children: BTreeNode<K>[];
+}
 
 /**
  * A sorted map that never changes. An edit returns the next revision, which shares all untouched
@@ -219,4 +248,20 @@ class PositionCursor<K, V> implements BTreeCursor<K, V> {
     this.#position = position;
     return entry;
   }
+}
+
+function viewOfBTree<K, V>(root: Node, format: Format<K, V>): BTreeNode<K> {
+  return viewOf(root, (node: Node): Partial<BTreeNode<K>> => ({
+    level: node.level,
+    get keys(): K[] {
+      if (node.isLeaf) return mapEntries(node, (index: number): K => format.keyAt(node, index));
+      return childrenOf(node)
+        .slice(1)
+        .map((child: Node): K => format.keyAt(firstLeaf(child), 0));
+    },
+  }));
+}
+
+function firstLeaf(node: Node): Node {
+  return node.isLeaf ? node : firstLeaf(peekChild(node, 0));
 }

@@ -2,9 +2,10 @@ import type { TreeAlgorithm } from '../btree/algorithm';
 import { encodeRange, type KeyBound, type Range } from '../btree/range';
 import type { KeyRange, Tree } from '../btree/tree';
 import { ByteWriter } from '../bytes/bytes';
-import { type Codec, codecs, type Coder, coderFor, renderValue } from '../codecs';
 import { undefinedValue } from '../codecs/built-in';
-import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../codecs/codec';
+import { type Codec, type Coder, MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../codecs/codec';
+import { codecs, coderFor } from '../codecs/registry';
+import { renderValue } from '../codecs/render';
 import { absentIfTooLarge, invalid, tooLarge } from '../errors';
 import { MAX_NODE_BYTES } from '../node/layout';
 import type { KeyOrder, Node } from '../node/node';
@@ -64,7 +65,7 @@ export class Format<K, V> {
 
   appendKey(key: K, out: ByteWriter): ByteWriter {
     const start = out.length;
-    this.#keyCoder.write(key, out, undefined, MAX_KEY_BYTES);
+    this.#keyCoder.write(key, out, MAX_KEY_BYTES);
     const keyBytes = out.length - start;
     if (keyBytes > MAX_KEY_BYTES) throw tooLarge('a key', keyBytes, MAX_KEY_BYTES);
     return out;
@@ -83,14 +84,14 @@ export class Format<K, V> {
 
   /** A bound is never stored, so it may be longer than a key. */
   encodeBound(key: KeyBound<K>, out: ByteWriter = new ByteWriter()): ByteWriter {
-    this.#keyCoder.write(key as K, out, undefined, MAX_VALUE_BYTES);
+    this.#keyCoder.write(key as K, out, MAX_VALUE_BYTES);
     return out;
   }
 
   encodeValue(value: V): ByteWriter {
     if (value === undefined) throw undefinedValue();
     const out = new ByteWriter();
-    this.#valueCoder.write(value, out, undefined, MAX_VALUE_BYTES);
+    this.#valueCoder.write(value, out, MAX_VALUE_BYTES);
     if (out.length > MAX_VALUE_BYTES) throw tooLarge('a value', out.length, MAX_VALUE_BYTES);
     return out;
   }

@@ -6,10 +6,10 @@ import { Editor } from '../btree/editor';
 import { type KeyBound, type Range, requireDefinedBounds } from '../btree/range';
 import { positionsOf, RangeWalk, Tree, TreeCursor } from '../btree/tree';
 import { equalBytes } from '../bytes/bytes';
-import { renderValue } from '../codecs';
 import { isPromiseLike, requireFunction } from '../codecs/arguments';
+import { renderValue } from '../codecs/render';
 import { invalid, TreeringError } from '../errors';
-import type { Node } from '../node/node';
+import { type Node, peekChild } from '../node/node';
 import type { Format } from './format';
 import { MEMORY_SOURCE, MemoryDraft, valueBytesAt } from './memory-draft';
 
@@ -66,15 +66,7 @@ export class Revision<K, V, F extends Format<K, V> = Format<K, V>> {
   /** The next revision, or this one if `work` changes nothing. */
   edit(work: (batch: BTreeBatch<K, V>) => unknown): Revision<K, V, F> {
     requireFunction(work, 'edit()');
-    const batch = new Batch(this.format, this.tree, this.number + 1);
-    const { root } = Batch.run(batch, (): void => {
-      const result = work(batch);
-      if (!isPromiseLike(result)) return;
-      // Its next use of the batch fails, which the error below has explained already.
-      result.then(undefined, (): void => {});
-      throw invalid('the callback of edit() must not be async');
-    });
-    return this.withRoot(root);
+    return this.withRoot(Batch.run(this, work));
   }
 
   withRoot(root: Node | undefined): Revision<K, V, F> {
@@ -150,11 +142,11 @@ class Batch<K, V> implements BTreeBatch<K, V> {
   readonly #writer: TreeWriter;
   #openTree: Tree | undefined;
 
-  constructor(format: Format<K, V>, base: Tree, revision: number) {
+  private constructor({ format, tree, number }: Revision<K, V>) {
     this.#format = format;
-    this.#draft = new MemoryDraft(revision, format.nodeBytes);
+    this.#draft = new MemoryDraft(number + 1, format.nodeBytes);
     this.#writer = { draft: this.#draft, editor: new Editor(this.#draft) };
-    this.#openTree = new Tree(base.source, base.root, base.order);
+    this.#openTree = new Tree(tree.source, tree.root, tree.order);
   }
 
   get size(): number {
@@ -191,19 +183,24 @@ class Batch<K, V> implements BTreeBatch<K, V> {
     return to - from;
   }
 
-  /** Runs `work`, after which the batch is dead, and returns the tree that it left. */
-  static run<K, V>(batch: Batch<K, V>, work: () => void): Tree {
+  /** Runs `work` on a batch, which is dead afterwards, and returns the root that it left. */
+  static run<K, V>(base: Revision<K, V>, work: (batch: Batch<K, V>) => unknown): Node | undefined {
+    const batch = new Batch(base);
     const tree = batch.#tree;
     try {
-      work();
+      const result = work(batch);
+      if (isPromiseLike(result)) {
+        // Its next use of the batch fails, which the error below has explained already.
+        result.then(undefined, (): void => {});
+        throw invalid('the callback of edit() must not be async');
+      }
     } finally {
       batch.#openTree = undefined;
     }
-    if (batch.#draft.openEdits > 0) {
-      throw new TreeringError('INVALID', 'an edit failed halfway, so the batch was dropped');
-    }
+    if (batch.#draft.openEdits > 0)
+      throw invalid('an edit failed halfway, so the batch was dropped');
     batch.#draft.seal();
-    return tree;
+    return tree.root;
   }
 
   get #tree(): Tree {
@@ -238,4 +235,40 @@ function haveSameValue(a: LeafEntry, b: LeafEntry): boolean {
 
 function* walkOver<T>(tree: Tree, walk: RangeWalk, project: Projection<T>): IterableIterator<T> {
   for (let at; (at = walk.next(tree));) yield project(at.leaf, at.index);
+}
+
+const views = new WeakMap<Node, object>();
+let lastId = 0;
+
+/** The one view of `node`: what all nodes show, and the properties of `ownPart`, getters unread. */
+export function viewOf<View extends object>(
+  node: Node,
+  ownPart: (node: Node) => Partial<View>,
+): View {
+  let view = views.get(node);
+  if (view === undefined) {
+    const common = {
+      id: ++lastId,
+      revision: node.sequence,
+      size: node.total,
+      sizeBytes: node.sizeBytes,
+      get children(): View[] {
+        return childrenOf(node).map((child: Node): View => viewOf(child, ownPart));
+      },
+    };
+    view = Object.defineProperties(
+      common,
+      Object.getOwnPropertyDescriptors(ownPart(node)) as PropertyDescriptorMap,
+    );
+    views.set(node, Object.freeze(view));
+  }
+  return view as View;
+}
+
+export function mapEntries<T>(node: Node, project: (index: number) => T): T[] {
+  return Array.from({ length: node.count }, (_: unknown, index: number): T => project(index));
+}
+
+export function childrenOf(node: Node): Node[] {
+  return node.isLeaf ? [] : mapEntries(node, (index: number): Node => peekChild(node, index));
 }

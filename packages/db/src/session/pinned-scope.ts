@@ -96,7 +96,7 @@ const spare: PinGuard[] = [];
  * Releases a pin if it is collected while armed, so only the pin's holder may refer to it. Guards
  * are reused, since registering with the collector costs as much as a lookup.
  */
-export class PinGuard {
+class PinGuard {
   readonly #charge: Charge = { store: undefined, pin: undefined };
 
   private constructor() {

@@ -129,7 +129,7 @@ export class UserCode {
   ): void {
     this.#depth++;
     try {
-      coder.write(value, out, holder, maxBytes);
+      coder.write(value, out, maxBytes, holder);
     } finally {
       this.#depth--;
     }
@@ -148,7 +148,7 @@ export class CachedValue {
   }
 }
 
-export type Cached = Node | CachedValue;
+type Cached = Node | CachedValue;
 
 /** What the objects around a cached record cost in V8, roughly. */
 const OVERHEAD_BYTES = 320;

@@ -31,9 +31,9 @@ import { zlib } from '../host/zlib';
 import { type Extent, extentsOf, HEADER_AREA_BYTES } from './geometry';
 
 export const NEXT_BYTES = 8;
-export const SIZE_AT = NEXT_BYTES;
+const SIZE_AT = NEXT_BYTES;
 export const FIRST_HEADER_BYTES = NEXT_BYTES + 4;
-export const END_OF_CHAIN = -1;
+const END_OF_CHAIN = -1;
 
 const CHECKSUM_AT = FIRST_HEADER_BYTES;
 const BIRTH_AT = CHECKSUM_AT + 4;
@@ -41,47 +41,30 @@ const KIND_AT = BIRTH_AT + 6;
 const TAG_AT = KIND_AT + 1;
 
 /** Without a tag. */
-export const ENVELOPE_BYTES = TAG_AT - CHECKSUM_AT;
+const ENVELOPE_BYTES = TAG_AT - CHECKSUM_AT;
 
 /** Keeps a search of the file from taking a value, or the file's own accounts, for a user's node. */
 export const RECORD_KIND = { other: 0, node: 1, bookkeepingNode: 2 } as const;
 export type RecordKind = (typeof RECORD_KIND)[keyof typeof RECORD_KIND];
 
-export type Envelope = Pick<Address, 'checksum' | 'birth' | 'tag'>;
+type Envelope = Pick<Address, 'checksum' | 'birth' | 'tag'>;
 
-export function pagesFor(sizeBytes: number, pageBytes: number): number {
+/** `sizeBytes` counts the envelope. */
+function chainPages(sizeBytes: number, pageBytes: number): number {
   return Math.ceil((sizeBytes + FIRST_HEADER_BYTES - NEXT_BYTES) / (pageBytes - NEXT_BYTES));
 }
 
-/** The largest record that fits in this many pages. */
-export function capacityOf(pageCount: number, pageBytes: number): number {
-  return pageCount * (pageBytes - NEXT_BYTES) - (FIRST_HEADER_BYTES - NEXT_BYTES);
-}
-
-export function writeNext(bytes: Uint8Array, at: number, offset: number): void {
+function writeNext(bytes: Uint8Array, at: number, offset: number): void {
   const isEnd = offset === END_OF_CHAIN;
   writeUint16(bytes, at, isEnd ? 0xffff : 0);
   writeUint48(bytes, at + 2, isEnd ? 2 ** 48 - 1 : offset);
 }
 
 /** An offset, `END_OF_CHAIN`, or NaN for what can be neither. */
-export function readNext(bytes: Uint8Array, at: number): number {
+function readNext(bytes: Uint8Array, at: number): number {
   const high = readUint16(bytes, at);
   if (high === 0) return readUint48(bytes, at + 2);
   return high === 0xffff && readUint48(bytes, at + 2) === 2 ** 48 - 1 ? END_OF_CHAIN : NaN;
-}
-
-/** `at` is where the record's first page starts. */
-export function writeEnvelope(
-  bytes: Uint8Array,
-  at: number,
-  { checksum, birth, tag }: Envelope,
-  kind: RecordKind,
-): void {
-  writeUint32(bytes, at + CHECKSUM_AT, checksum);
-  writeUint48(bytes, at + BIRTH_AT, birth);
-  bytes[at + KIND_AT] = kind;
-  if (tag) copyBytes(tag, 0, TAG_BYTES, bytes, at + TAG_AT);
 }
 
 /** What a page claims, if it is the first of a record. Only reading the record proves it. */
@@ -93,7 +76,7 @@ export function readEnvelope(page: Uint8Array, isEncrypted: boolean): Envelope {
   };
 }
 
-export function hasEnvelope(page: Uint8Array, { checksum, birth, tag }: Envelope): boolean {
+function hasEnvelope(page: Uint8Array, { checksum, birth, tag }: Envelope): boolean {
   for (let index = 0; tag !== undefined && index < TAG_BYTES; index++) {
     if (page[TAG_AT + index] !== tag[index]) return false;
   }
@@ -112,7 +95,7 @@ export function mixIntoSeed(seed: number, value: number): number {
   return Math.imul(seed ^ value, 0x9e3779b1);
 }
 
-export function startSeed(birth: number, kind: number): number {
+function startSeed(birth: number, kind: number): number {
   return mixIntoSeed(mixIntoSeed(0, birth), kind);
 }
 
@@ -159,11 +142,12 @@ export class RecordReader {
 
   /** The most that a record of this many pages holds. */
   capacity(pageCount: number): number {
-    return capacityOf(pageCount, this.pageBytes) - this.#overheadBytes;
+    const chainBytes = pageCount * (this.pageBytes - NEXT_BYTES);
+    return chainBytes - (FIRST_HEADER_BYTES - NEXT_BYTES) - this.#overheadBytes;
   }
 
   pagesFor(sizeBytes: number): number {
-    return pagesFor(sizeBytes + this.#overheadBytes, this.pageBytes);
+    return chainPages(sizeBytes + this.#overheadBytes, this.pageBytes);
   }
 
   pageOf(address: Address): number {
@@ -203,7 +187,7 @@ export class RecordReader {
     let window = this.#fetch(address, offset, address.runPages);
     let at = 0;
     let remaining = readUint32(window, SIZE_AT);
-    const pageCount = pagesFor(remaining, pageBytes);
+    const pageCount = chainPages(remaining, pageBytes);
     const isPlausible =
       address.runPages > 0 ? address.runPages === pageCount : remaining <= this.#largestRecord();
     if (!isPlausible || remaining < envelopeBytes) {
@@ -268,25 +252,18 @@ export class RecordReader {
 
 /** Lays records out as chains, and gathers adjacent pages into single writes. */
 export class RecordWriter {
-  readonly #device: Device;
-  readonly #pageBytes: number;
-  readonly #envelopeBytes: number;
-  readonly #cipher: Cipher | undefined;
+  readonly #records: RecordReader;
   readonly #run: Uint8Array = new Uint8Array(TRANSFER_BYTES);
   #runOffset: number = 0;
   #runBytes: number = 0;
   #birth: number = 0;
 
   constructor(records: RecordReader) {
-    const { device, pageBytes, envelopeBytes, cipher } = records;
+    this.#records = records;
     // A record of the commit in the making may still be in the buffer.
     records.beforeRead = ({ birth }: Address): void => {
       if (birth === this.#birth) this.flush();
     };
-    this.#device = device;
-    this.#pageBytes = pageBytes;
-    this.#envelopeBytes = envelopeBytes;
-    this.#cipher = cipher;
   }
 
   /** `pages` must be as many as the record needs. It may stay in the buffer until `flush`. */
@@ -297,11 +274,11 @@ export class RecordWriter {
     hasLinks: boolean,
     kind: RecordKind,
   ): Address {
-    const pageBytes = this.#pageBytes;
+    const { pageBytes, envelopeBytes, cipher } = this.#records;
     const run = this.#run;
     const offset = pages[0] * pageBytes;
     this.#birth = birth;
-    const encrypted = this.#cipher?.seal(record, associatedData(offset, birth));
+    const encrypted = cipher?.seal(record, associatedData(offset, birth));
     const stored = encrypted?.sealed ?? record;
 
     let seed = startSeed(birth, kind);
@@ -316,12 +293,15 @@ export class RecordWriter {
 
     for (let index = 0, written = 0; index < pages.length; index++) {
       const at = this.#placeFor(pages[index] * pageBytes);
-      const start = at + (index === 0 ? FIRST_HEADER_BYTES + this.#envelopeBytes : NEXT_BYTES);
+      const start = at + (index === 0 ? FIRST_HEADER_BYTES + envelopeBytes : NEXT_BYTES);
       const end = Math.min(start + stored.length - written, at + pageBytes);
       writeNext(run, at, index + 1 < pages.length ? pages[index + 1] * pageBytes : END_OF_CHAIN);
       if (index === 0) {
-        writeUint32(run, at + SIZE_AT, this.#envelopeBytes + stored.length);
-        writeEnvelope(run, at, address, kind);
+        writeUint32(run, at + SIZE_AT, envelopeBytes + stored.length);
+        writeUint32(run, at + CHECKSUM_AT, checksum);
+        writeUint48(run, at + BIRTH_AT, birth);
+        run[at + KIND_AT] = kind;
+        if (encrypted) copyBytes(encrypted.tag, 0, TAG_BYTES, run, at + TAG_AT);
       }
       copyBytes(stored, written, (written += end - start), run, start);
       // The buffer still holds earlier records, which must not leak into this page.
@@ -332,14 +312,14 @@ export class RecordWriter {
 
   /** Writes a whole page exactly as given. */
   writePage(page: number, bytes: Uint8Array): void {
-    this.#run.set(bytes, this.#placeFor(page * this.#pageBytes));
+    this.#run.set(bytes, this.#placeFor(page * this.#records.pageBytes));
   }
 
   flush(): void {
     if (this.#runBytes === 0) return;
     const bytes = this.#run.subarray(0, this.#runBytes);
     this.#runBytes = 0;
-    this.#device.write(bytes, this.#runOffset);
+    this.#records.device.write(bytes, this.#runOffset);
   }
 
   /** Forgets what has not been flushed: its pages may belong to someone else by the next flush. */
@@ -352,7 +332,8 @@ export class RecordWriter {
       this.flush();
       this.#runOffset = offset;
     }
-    this.#runBytes += this.#pageBytes;
-    return this.#runBytes - this.#pageBytes;
+    const at = this.#runBytes;
+    this.#runBytes += this.#records.pageBytes;
+    return at;
   }
 }

@@ -35,11 +35,8 @@ export class Task<Options extends TaskOptions = TaskOptions> {
     options: Options = {} as Options,
     moreNames: readonly string[] = [],
   ) {
-    options = requireKnownOptions(
-      options,
-      [...moreNames, 'signal', 'onProgress'],
-      `the options of ${call}`,
-    );
+    const names = [...moreNames, 'signal', 'onProgress'];
+    options = requireKnownOptions(options, names, `the options of ${call}`);
     const { signal, onProgress } = options;
     if (signal !== undefined && typeof signal?.throwIfAborted !== 'function') {
       throw invalid(`signal must be an AbortSignal, not ${renderValue(signal)}`);

@@ -16,13 +16,14 @@ import {
   type Reference,
   revisionAt,
   type RevisionRoot,
+  type Root,
   TAG,
   USES,
   walkFreeList,
   WATCHED,
 } from '@treering/store/records';
 import type { Audit } from './audit';
-import type { Place } from './findings';
+import type { Place, ProblemKind } from './findings';
 import { type AuditedEntry, auditTree } from './tree-audit';
 
 export const FREE_LIST: Place = { label: 'the free list' };
@@ -60,18 +61,14 @@ export function auditFreeList(audit: Audit): void {
 export function auditCopiedPages(audit: Audit, { commits, isWhole }: KeptCommits): void {
   const { header } = audit;
   const watched = new Set<number>();
-  let entries = 0;
   let unheld: [number, Address] | undefined;
 
-  function note({ leaf, index, address }: AuditedEntry): true {
+  function note({ leaf, index, address }: AuditedEntry): void {
     const key = new ByteReader(leaf.key(index), 'a key');
     const section = key.uint8();
     if (section > FILED || leaf.isExternal(index))
       throw corrupt(`entry ${index} is of no known kind`);
-    if (section === WATCHED) {
-      watched.add(key.uint48());
-      return true;
-    }
+    if (section === WATCHED) return void watched.add(key.uint48());
     const filed = decodeFiled(leaf, index);
     const { holder, birth, death, page } = filed;
     if (holder < birth || holder >= death || death > header.sequence) {
@@ -80,15 +77,10 @@ export function auditCopiedPages(audit: Audit, { commits, isWhole }: KeptCommits
     }
     if (!watched.has(holder) && !commits.has(holder)) unheld ??= [holder, address];
     audit.owners.claimWaiting(COPIED_PAGES, filed);
-    return true;
   }
 
-  const entry = (found: AuditedEntry): void => {
-    if (audit.follow('encoding', COPIED_PAGES, found.address, () => note(found))) entries++;
-  };
-  const rules = { place: COPIED_PAGES, order: compareBytes, entry };
-  auditTree(audit, rules, header.copiedPages, header.sequence);
-  if (unheld === undefined || !isWhole || entries !== header.copiedPages?.count) return;
+  const isRead = auditOwnTree(audit, COPIED_PAGES, header.copiedPages, 'encoding', note);
+  if (unheld === undefined || !isWhole || !isRead) return;
   const what = `pages wait for commit ${unheld[0]}, which is neither kept nor watched`;
   audit.report('leak', COPIED_PAGES, unheld[1], what);
 }
@@ -115,9 +107,8 @@ export function auditHistory(audit: Audit): KeptCommits {
   const { header, nodes } = audit;
   const commits = new Map<number, Named>();
   const unnamed: [number, Address][] = [];
-  let entries = 0;
 
-  function note({ leaf, index, address }: AuditedEntry): true {
+  function note({ leaf, index, address }: AuditedEntry): void {
     const bytes = leaf.key(index);
     const key = new ByteReader(bytes, 'a key');
     const section = key.uint8();
@@ -130,7 +121,7 @@ export function auditHistory(audit: Audit): KeptCommits {
       const named = commits.get(sequence);
       if (named !== undefined) named.storedUses = storedUses;
       else unnamed[0] ??= [sequence, address];
-      return true;
+      return;
     }
     // A root whose offset alone is lost would pass for a revision without collections.
     const catalogBytes = leaf.payload(index).subarray(-nodes.records.addressBytes);
@@ -148,28 +139,14 @@ export function auditHistory(audit: Audit): KeptCommits {
     if (!isSameRoot(named.root, root)) throw corrupt(`commit ${root.sequence} has two roots`);
     named.uses++;
     commits.set(root.sequence, named);
-    return true;
   }
 
-  const entry = (found: AuditedEntry): void => {
-    if (audit.follow('history', REVISION_TREE, found.address, () => note(found))) entries++;
-  };
-  auditTree(
-    audit,
-    { place: REVISION_TREE, order: compareBytes, entry },
-    header.history,
-    header.sequence,
-  );
-  const isWhole = entries === (header.history?.count ?? 0);
+  const isWhole = auditOwnTree(audit, REVISION_TREE, header.history, 'history', note);
   if (!isWhole) return { commits, isWhole };
 
   for (const [sequence, address] of unnamed) {
-    audit.report(
-      'history',
-      REVISION_TREE,
-      address,
-      `commit ${sequence} is counted, but nothing names it`,
-    );
+    const what = `commit ${sequence} is counted, but nothing names it`;
+    audit.report('history', REVISION_TREE, address, what);
   }
   for (const [sequence, { address, uses, storedUses }] of commits) {
     if (uses === storedUses) continue;
@@ -177,6 +154,21 @@ export function auditHistory(audit: Audit): KeptCommits {
     audit.report('history', REVISION_TREE, address, what);
   }
   return { commits, isWhole };
+}
+
+/** Says whether `note` took every entry. What it throws is a problem of this kind. */
+function auditOwnTree(
+  audit: Audit,
+  place: Place,
+  root: Root | undefined,
+  kind: ProblemKind,
+  note: (entry: AuditedEntry) => void,
+): boolean {
+  let notedCount = 0;
+  const entry = (found: AuditedEntry): void =>
+    void audit.follow(kind, place, found.address, (): number => (note(found), ++notedCount));
+  auditTree(audit, { place, order: compareBytes, entry }, root, audit.header.sequence);
+  return notedCount === (root?.count ?? 0);
 }
 
 function isSameRoot(a: RevisionRoot, b: RevisionRoot): boolean {

@@ -114,7 +114,7 @@ function auditValue(
 }
 
 /** Why a search could miss one of the node's keys. Without `order`, only what no order allows. */
-export function disorderIn(
+function disorderIn(
   node: Node,
   order: KeyOrder | undefined,
   { low, high }: Span,

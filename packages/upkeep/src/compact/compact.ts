@@ -117,7 +117,7 @@ class Compaction {
           roomPages < CRAMPED_PAGES && !this.#hasReaders && !this.#hasUnprovenWatchers;
         // Entries may pack less tightly than their bytes suggest, so half the room is kept back.
         const budget = this.#budget(mayBorrow ? this.#stepPages : (roomPages - RESERVE_PAGES) / 2);
-        if (budget.writePages < 2) return void (place = { index: names.length, position: 0 });
+        if (budget.writePages < 2) return void (place = pass.end);
         const context = { draft: transaction.draft, sharedUpTo: this.#sharedUpTo(step), budget };
         place = advance(place, names.length, budget, ({ index, position }: Place) => {
           const collection = transaction.catalog.find(names[index]);
@@ -135,7 +135,7 @@ class Compaction {
       const repayment = this.#moveDown(borrowed.filePages, borrowed.sequence);
       while (!repayment.next().done) if (this.#hasLaggingWatchers) yield pass.progressAt(place);
     }
-    yield pass.progressAt({ index: names.length, position: 0 });
+    yield pass.progressAt(pass.end);
   }
 
   /**
@@ -166,10 +166,10 @@ class Compaction {
         else mostPages = Math.floor(writePages / 2);
       });
     }
-    yield pass.progressAt({ index: names.length, position: 0 });
+    yield pass.progressAt(pass.end);
     // The pages that a commit replaces are freed by the next, the last free list's among them.
     for (let commits = 0; commits < MOST_SETTLING_COMMITS; commits++) {
-      if (this.#hasLaggingWatchers) yield pass.progressAt({ index: names.length, position: 0 });
+      if (this.#hasLaggingWatchers) yield pass.progressAt(pass.end);
       if (!this.#step((step: CompactionStep): boolean => step.isEndLoose && step.commit())) break;
     }
     this.#manager.requireWriter().markClean();
@@ -190,10 +190,8 @@ class Compaction {
     // Only a check or a backup shares these two trees.
     const { tree } = index === names.length + 1 ? bookkeeping.history : bookkeeping.copiedPages;
     const sharedUpTo = newest(readersOf(this.#manager).filter(({ deep }: Reader) => deep));
-    return rest(
-      tree,
-      moveTree(tree, position, bookkeeping.draft, { ...rules, sharedUpTo }, budget),
-    );
+    const end = moveTree(tree, position, bookkeeping.draft, { ...rules, sharedUpTo }, budget);
+    return rest(tree, end);
   }
 
   #held({ bookkeeping, pages }: CompactionStep): Pick<CompactResult, 'heldBytes' | 'heldBy'> {
@@ -278,12 +276,8 @@ interface StepContext extends RepackContext {
   readonly budget: Budget;
 }
 
-function repack(
-  { tree, algorithm }: OpenCollection,
-  position: number,
-  context: StepContext,
-): number {
-  return algorithm.repack(tree, position, context);
+function repack(collection: OpenCollection, position: number, context: StepContext): number {
+  return collection.algorithm.repack(collection.tree, position, context);
 }
 
 /** Writes the nodes that have the envelope of a value again, as nodes. */

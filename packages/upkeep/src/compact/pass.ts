@@ -19,6 +19,7 @@ export interface Place {
 /** The collections that one pass of a compaction goes through, as they were when it began. */
 export class Pass {
   readonly names: string[] = [];
+  readonly end: Place;
   /** The entries before each collection, and last of all their total. */
   readonly #starts: number[] = [0];
 
@@ -28,6 +29,7 @@ export class Pass {
       this.names.push(name);
       this.#starts.push((total += size));
     }
+    this.end = { index: this.names.length, position: 0 };
   }
 
   /** The entries done, and their total. */

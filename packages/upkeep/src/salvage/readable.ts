@@ -8,7 +8,6 @@ import {
   Node,
   parseNode,
   readAddress,
-  type TreeringError,
 } from '@treering/core';
 import {
   copyValueAt,
@@ -58,17 +57,12 @@ export interface Guide {
   visit(address: Address): void;
 }
 
-/** A bad sector is as good a reason to go on as a bad checksum. */
-export function isDamage(error: unknown): error is TreeringError {
-  return hasCode(error, 'CORRUPT') || hasCode(error, 'IO');
-}
-
-/** The result, or nothing if what it needs is damaged. */
+/** The result, or nothing if what it needs is damaged: by a bad checksum, or by a bad sector. */
 export function unlessDamaged<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
-    if (isDamage(error)) return undefined;
+    if (hasCode(error, 'CORRUPT') || hasCode(error, 'IO')) return undefined;
     throw error;
   }
 }
@@ -88,80 +82,66 @@ export function readTree(
   wanted: Span = {},
   guide?: Guide,
 ): Iterable<Piece> {
-  return new TreeReading(nodes, wanted, guide).subtree(root, false);
-}
-
-class TreeReading {
-  readonly #nodes: NodeStore;
-  readonly #wanted: Span;
-  readonly #guide: Guide | undefined;
-
-  constructor(nodes: NodeStore, wanted: Span, guide: Guide | undefined) {
-    this.#nodes = nodes;
-    this.#wanted = wanted;
-    this.#guide = guide;
-  }
+  const { low, high } = wanted;
 
   /** A relinked subtree lay under a damaged branch, whose keys are lost. */
-  *subtree(root: Root | undefined, isRelinked: boolean): Generator<Piece> {
-    for (const record of walkTree(this.#nodes, root)) {
+  function* subtree(top: Root | undefined, isRelinked: boolean): Generator<Piece> {
+    for (const record of walkTree(nodes, top)) {
       const span = isRelinked ? undefined : record.span;
-      if (span !== undefined && !this.#isWanted(span)) continue;
-      this.#guide?.visit(record.address);
+      if (span !== undefined && !overlap(span, wanted)) continue;
+      guide?.visit(record.address);
       const node = tryOpen(record);
-      if (node === undefined) yield* this.#damaged(record, span);
-      else if (node.isLeaf) yield* this.#entries(node, span);
+      if (node === undefined) yield* damaged(record, span);
+      else if (node.isLeaf) yield* entries(node, isRelinked);
       else record.enter();
     }
   }
 
-  *#entries(leaf: Node, span: Span | undefined): Generator<Piece> {
-    const { low, high } = this.#wanted;
+  function* entries(leaf: Node, isRelinked: boolean): Generator<Piece> {
     for (let index = 0; index < leaf.count; index++) {
       const key = leaf.key(index);
       if ((low && compareBytes(key, low) < 0) || (high && compareBytes(key, high) >= 0)) continue;
-      const value = unlessDamaged((): Uint8Array => copyValueAt(this.#nodes, leaf, index));
+      const value = unlessDamaged((): Uint8Array => copyValueAt(nodes, leaf, index));
       if (value !== undefined) {
-        yield { type: 'entry', leaf, index, key, value, isRelinked: span === undefined };
+        yield { type: 'entry', leaf, index, key, value, isRelinked };
         continue;
       }
-      const link = unlessDamaged(() => linkAt(this.#nodes.records, leaf, index));
-      const onlyThisKey = { low: key, high: Uint8Array.of(...key, 0) };
-      const gap = this.#gap(
-        { address: link?.address ?? (leaf.address as Address), count: 1 },
-        onlyThisKey,
-      );
-      yield { ...gap, entry: { leaf, index } };
+      const link = unlessDamaged(() => linkAt(nodes.records, leaf, index));
+      const lost = { address: link?.address ?? (leaf.address as Address), count: 1 };
+      yield { ...gap(lost, { low: key, high: Uint8Array.of(...key, 0) }), entry: { leaf, index } };
     }
   }
 
-  *#damaged({ address, size, parent }: Reference, span: Span | undefined): Generator<Piece> {
-    const root = { address, count: size };
+  function* damaged(
+    { address, size, parent }: Reference,
+    span: Span | undefined,
+  ): Generator<Piece> {
+    const lost = { address, count: size };
     // Remains are not searched within remains, where a branch could lead back to itself.
     const mayBeBranch = span !== undefined && parent?.node?.level !== 1 && address.hasLinks;
     const children =
-      this.#guide?.childrenOf(root) ??
-      (mayBeBranch && unlessDamaged(() => childrenInRemains(this.#nodes, root)));
-    if (!children) yield this.#gap(root, span);
-    else for (const child of children) yield* this.subtree(child, true);
+      guide?.childrenOf(lost) ??
+      (mayBeBranch && unlessDamaged(() => childrenInRemains(nodes, lost)));
+    if (!children) yield gap(lost, span);
+    else for (const child of children) yield* subtree(child, true);
   }
 
-  #gap({ address, count }: Root, span: Span | undefined): Gap {
-    const { low, high } = this.#wanted;
+  function gap({ address, count }: Root, span: Span | undefined): Gap {
     const clipped = span && {
       low: !low || (span.low && compareBytes(span.low, low) > 0) ? span.low : low,
       high: !high || (span.high && compareBytes(span.high, high) < 0) ? span.high : high,
     };
-    const page = Math.floor(this.#nodes.records.pageOf(address));
+    const page = Math.floor(nodes.records.pageOf(address));
     return { type: 'gap', span: clipped, entries: count, page };
   }
 
-  #isWanted(span: Span): boolean {
-    const { low, high } = this.#wanted;
-    const isBelow = low && span.high && compareBytes(span.high, low) <= 0;
-    const isAbove = high && span.low && compareBytes(span.low, high) >= 0;
-    return !isBelow && !isAbove;
-  }
+  return subtree(root, false);
+}
+
+function overlap(a: Span, b: Span): boolean {
+  const isBelow = b.low && a.high && compareBytes(a.high, b.low) <= 0;
+  const isAbove = b.high && a.low && compareBytes(a.low, b.high) >= 0;
+  return !isBelow && !isAbove;
 }
 
 // A branch that fails its checksum is often wrong in a few bytes only. The references in it each
@@ -170,7 +150,7 @@ class TreeReading {
 // holds another branch altogether, or an older state of this one, whose children would match too.
 
 /** The children of a damaged branch in their order, or nothing if they cannot be told for sure. */
-export function childrenInRemains(nodes: NodeStore, branch: Root): Root[] | undefined {
+function childrenInRemains(nodes: NodeStore, branch: Root): Root[] | undefined {
   const { records } = nodes;
   // Encrypted bytes that fail authentication are never looked at.
   if (records.cipher !== undefined) return undefined;

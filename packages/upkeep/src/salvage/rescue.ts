@@ -35,13 +35,8 @@ export function* rescueTree(plan: RescuePlan, losses: Loss[]): Generator<Rescued
       continue;
     }
     if (loss === undefined) {
-      loss = {
-        entries: 0,
-        pages: [],
-        after: previous && plan.keyOf(previous, position - 1),
-        older: [],
-      };
-      losses.push(loss);
+      const after = previous && plan.keyOf(previous, position - 1);
+      losses.push((loss = { entries: 0, pages: [], after, older: [] }));
     }
     loss.key = loss.entries === 0 && piece.entry ? plan.keyOf(piece.entry, position) : undefined;
     loss.entries += piece.entries;
@@ -77,7 +72,7 @@ export interface OlderTree {
  * What earlier revisions have in a span, in order, each part from the newest that can still read
  * it. A revision that is readable there has the last word, also on which keys are absent.
  */
-export function* refill(
+function* refill(
   nodes: NodeStore,
   newestFirst: readonly OlderTree[],
   span: Span,
