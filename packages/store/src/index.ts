@@ -3,6 +3,7 @@ export type { Device, Permissions } from './host/device';
 export type { AsyncContext, Host, OpenedFile, Timer } from './host/host';
 export { MemoryDevice } from './host/memory-device';
 export { type Block, ScratchFile } from './host/scratch-file';
+export { threadWide } from './host/thread-wide';
 export { zlib } from './host/zlib';
 export type { LargeValue } from './pages/large-values';
 export type { UserCode } from './pages/node-store';

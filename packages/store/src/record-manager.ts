@@ -69,7 +69,7 @@ export class RecordManager implements Store {
     // A file that is not ours is refused before any lock or marker appears beside it.
     readSlots(slots);
     const needsLock = access === 'write' || (access === 'turns' && !peers.isRecovered());
-    if (needsLock && !peers.lockWriter(lockTimeoutMs)) throw lockedError(device.name);
+    if (needsLock && !peers.lockWriter(lockTimeoutMs)) throw lockedError(device.name, peers);
     const isNew = readSlots(slots) === 'unborn';
     if (isNew) createDatabase(device, slots, needsLock && options.create, options);
     else slots.unlock(host, options.secret);

@@ -177,17 +177,19 @@ once(
   testOnPosix,
 );
 
-once('a bundle without the addon opens the file for one handle at a time', async () => {
+once('a bundle without the addon shares the file like any other program', async () => {
   const outfile = tempPath('bundle.cjs');
   buildSync({ entryPoints: [REMOTE_PROGRAM], outfile, bundle: true, platform: 'node' });
   const remote = await openThere('process', {}, outfile);
   await remote.run((c) => void c.db.tree('t').set(1, { from: 'bundle' }));
-  const again = (c, name) => void c.open(name, { readOnly: true });
-  await expect(remote.run(again, path)).rejects.toEqual(failure('LOCKED', 'one handle at a time'));
-  expect(() => open(path)).toThrow(failure('LOCKED', 'no file locks'));
+  const again = (c, name) => c.open(name, { readOnly: true }).tree('t').get(1);
+  expect(await remote.run(again, path)).toEqual({ from: 'bundle' });
+  expect(() => open(path)).toThrow(failure('LOCKED', 'another handle is writing'));
   await remote.run((c) => c.db.close());
-  expect(openHere().tree('t').get(1)).toEqual({ from: 'bundle' });
-  await expect(remote.run(again, path)).rejects.toEqual(failure('LOCKED'));
+  openHere().tree('t').set(1, { from: 'here' });
+  expect(await remote.run(again, path)).toEqual({ from: 'here' });
+  const write = (c, name) => void c.open(name);
+  await expect(remote.run(write, path)).rejects.toEqual(failure('LOCKED', 'another handle'));
 });
 
 once('a forgotten snapshot or iterator is released, the snapshot with a warning', async () => {

@@ -30,11 +30,12 @@ export interface WriterContext {
 /** When a commit is synced: before it returns, by `syncAsync` next, or at some later time. */
 export type SyncMode = 'now' | 'async' | 'later';
 
-export function lockedError(name: string): TreeringError {
+export function lockedError(name: string, peers: Peers): TreeringError {
   return new TreeringError(
     'LOCKED',
-    `another handle is writing to ${name}. Close it, wait longer with lockTimeoutMs, ` +
-      "open with readOnly: true, or give every writer writers: 'many'",
+    peers.explainLock?.() ??
+      `another handle is writing to ${name}. Close it, wait longer with lockTimeoutMs, ` +
+        "open with readOnly: true, or give every writer writers: 'many'",
   );
 }
 
@@ -110,7 +111,7 @@ export class Writer {
   }
 
   lockedError(): TreeringError {
-    return lockedError(this.#context.device.name);
+    return lockedError(this.#context.device.name, this.#context.peers);
   }
 
   requireHealthy(): void {
@@ -262,7 +263,7 @@ export class Writer {
   /** Takes the lock, and the file too if anyone else has written to it since our last turn. */
   #takeTurn(): DurableHeaders {
     const { device, nodes, lockTimeoutMs } = this.#context;
-    if (!this.tryLock(lockTimeoutMs)) throw lockedError(device.name);
+    if (!this.tryLock(lockTimeoutMs)) throw this.lockedError();
     const known = this.#headers?.latest ?? this.#headerAtOpen;
     if (this.#guard.beginTurn(known)) this.#headers = undefined;
     return this.#headers ?? this.takeOver(chooseHeader(nodes, this.#slots.requireSound()));

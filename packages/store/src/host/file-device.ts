@@ -131,10 +131,18 @@ export class FileDevice implements Device {
   }
 }
 
+/** Node has no names for these, and gives only their numbers, which differ between systems. */
+const UNNAMED_ERRORS: Readonly<Record<string, Readonly<Record<string, string>>>> = {
+  linux: { '-37': 'ENOLCK', '-122': 'EDQUOT' },
+  darwin: { '-77': 'ENOLCK', '-69': 'EDQUOT' },
+};
+
 /** The system's name for a failure, such as `ENOENT`. */
 export function systemCode(error: unknown): string {
-  const code = (error as { code?: unknown } | null | undefined)?.code;
-  return typeof code === 'string' ? code : '';
+  const { code, errno } = (error ?? {}) as { code?: unknown; errno?: unknown };
+  if (typeof code !== 'string') return '';
+  const number = code === 'UNKNOWN' ? errno : /^Unknown system error (.+)/.exec(code)?.[1];
+  return UNNAMED_ERRORS[globalThis.process?.platform]?.[String(number)] ?? code;
 }
 
 const ADVICE: Readonly<Record<string, string>> = {
@@ -146,10 +154,22 @@ const ADVICE: Readonly<Record<string, string>> = {
 
 /** `action` completes "cannot ...", as in "write app.db". */
 export function ioError(action: string, cause: unknown): TreeringError {
-  const detail = (cause as { message?: unknown } | null | undefined)?.message ?? cause;
-  const advice = ADVICE[systemCode(cause)];
-  const reason = advice === undefined ? String(detail) : `${advice} (${String(detail)})`;
-  return new TreeringError('IO', `cannot ${action}: ${reason}`, { cause });
+  return new TreeringError('IO', `cannot ${action}: ${reasonOf(cause)}`, { cause });
+}
+
+export function reasonOf(cause: unknown): string {
+  const detail = String((cause as { message?: unknown } | null | undefined)?.message ?? cause);
+  const code = systemCode(cause);
+  const advice = code === 'ERR_ACCESS_DENIED' ? adviceOnPermission(cause, detail) : ADVICE[code];
+  return advice === undefined ? detail : `${advice} (${detail})`;
+}
+
+function adviceOnPermission(cause: unknown, detail: string): string | undefined {
+  if (/sync API is disabled/.test(detail))
+    return 'this version of Node allows no sync under its permission model, so it can only read';
+  const { permission } = cause as { permission?: string };
+  const access = /^FileSystem(Read|Write)$/.exec(permission ?? '')?.[1].toLowerCase();
+  return access && `Node's permission model needs --allow-fs-${access} for the database's folder`;
 }
 
 export function closedError(name: string): TreeringError {

@@ -23,7 +23,7 @@ export interface PinList {
   readonly following?: readonly number[];
 }
 
-/** Another live handle's pins. The ids are for people; locks alone decide who is alive. */
+/** Another live handle's pins. The ids are for people; locks and signs of life alone decide who is alive. */
 export interface PeerPins extends PinList {
   readonly processId: number;
   readonly threadId: number;
@@ -36,6 +36,8 @@ export interface Peers {
   /** Takes the writer's lock, waiting up to `timeoutMs`. False if another handle still has it. */
   lockWriter(timeoutMs: number): boolean;
   unlockWriter(): void;
+  /** Why the lock was just refused, if there is more to say than that another handle has it. */
+  explainLock?(): string | undefined;
   /**
    * For a writer that waits without blocking: joins the line that `lockWriter` waits in, or stays in
    * it until `leaveLine`. Says whether, having waited this long, it may try the lock.

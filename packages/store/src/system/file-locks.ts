@@ -1,9 +1,6 @@
-import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { isAbsolute } from 'node:path';
 import { systemCode } from '../host/file-device';
-import type { TokenFile } from './pin-folder';
-import { now, sleep } from './process';
+import { attempt, requireFrom } from './process';
 
 /**
  * One lock per file, owned by the descriptor that took it: closing another descriptor leaves it
@@ -39,11 +36,9 @@ export function loadFileLocks(): FileLocks | undefined {
 
 /** Loads the prebuilt file itself, as the package's own search for it adds megabytes of memory. */
 function loadAddon(): FileLocks | undefined {
-  // The Linux files are built for glibc, not for Alpine's musl.
-  if (existsSync('/etc/alpine-release')) return undefined;
+  if (!survivesAddon(process.versions)) return undefined;
   try {
-    // A bundler does not follow this, so it never meets the native file.
-    const load = createRequire(thisFile());
+    const load = requireFrom(thisFile());
     const { version } = load(`${ADDON_NAME}/package.json`) as { version: string };
     if (version !== ADDON_VERSION) return undefined;
     const host = `${process.platform}-${process.arch}`;
@@ -51,6 +46,13 @@ function loadAddon(): FileLocks | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The addon calls `uv_get_osfhandle`. Deno and Bun before 1.4 lack it, and end the process there. */
+export function survivesAddon({ deno, bun }: NodeJS.Dict<string>): boolean {
+  if (bun === undefined) return deno === undefined;
+  const [major, minor] = bun.split('.').map(Number);
+  return major > 1 || minor >= 4;
 }
 
 function locksOf(addon: Addon): FileLocks {
@@ -71,64 +73,14 @@ function locksOf(addon: Addon): FileLocks {
 /** An ES module has no `__filename` and CommonJS cannot parse `import.meta`; the stack serves both. */
 function thisFile(): string {
   if (typeof __filename === 'string' && isAbsolute(__filename)) return __filename;
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  try {
-    Error.stackTraceLimit = 1;
+  let file: string | undefined;
+  attempt((): void => {
+    const { prepareStackTrace, stackTraceLimit } = Error;
     Error.prepareStackTrace = (_, frames): unknown => frames[0].getFileName();
-    return String(new Error().stack);
-  } finally {
-    Error.prepareStackTrace = prepareStackTrace;
-    Error.stackTraceLimit = stackTraceLimit;
-  }
-}
-
-/** How long to defer to the writer who is next in line, which may have been suspended. */
-const PATIENCE_MS = 20;
-const MIN_PAUSE_MS = 0.05;
-const MAX_PAUSE_MS = 4;
-
-/**
- * Writers poll for the lock on the data file, since the system's own wait has no timeout. With
- * polling alone, a busy writer would retake the lock before anyone woke. So a writer first becomes
- * next in line, which the one who has just finished cannot do while another is waiting. The line is
- * only a courtesy: exclusion rests on the data file's lock alone.
- */
-export class WriterLine {
-  readonly #token: TokenFile;
-  #isNext: boolean = false;
-
-  constructor(token: TokenFile) {
-    this.#token = token;
-  }
-
-  /** Says whether a writer that has waited this long may try the lock. It stays in line. */
-  stand(locks: FileLocks, waitedMs: number): boolean {
-    this.#isNext ||= this.#token.tryBeNext(locks);
-    return this.#isNext || waitedMs >= PATIENCE_MS;
-  }
-
-  leave(locks: FileLocks): void {
-    if (this.#isNext) this.#token.leaveLine(locks);
-    this.#isNext = false;
-  }
-
-  /** Blocks the thread until it has the lock, or the time is up. */
-  waitForLock(locks: FileLocks, descriptor: number, timeoutMs: number): boolean {
-    if (!(timeoutMs > 0)) return locks.tryLock(descriptor, 'exclusive');
-    const startMs = now();
-    try {
-      for (;;) {
-        const waitedMs = now() - startMs;
-        const mayTry = this.stand(locks, waitedMs) || waitedMs >= timeoutMs;
-        if (mayTry && locks.tryLock(descriptor, 'exclusive')) return true;
-        if (waitedMs >= timeoutMs) return false;
-        const pauseMs = this.#isNext
-          ? MIN_PAUSE_MS + waitedMs / 16
-          : Math.random() + waitedMs / 256;
-        sleep(Math.min(pauseMs, MAX_PAUSE_MS, timeoutMs - waitedMs));
-      }
-    } finally {
-      this.leave(locks);
-    }
-  }
+    Error.stackTraceLimit = 1;
+    file = new Error().stack;
+    Object.assign(Error, { prepareStackTrace, stackTraceLimit });
+  });
+  // Where `Error` is frozen, nobody else has changed the text of a stack either.
+  return file ?? String(/file:.*?(?=:\d+:\d+\)?$)/m.exec(String(new Error().stack)));
 }

@@ -1,7 +1,9 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import os from 'node:os';
 import { dirname, join } from 'node:path';
+import util from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { bundleProgram, Random, tempPath, testSeed } from '@treering/testkit';
 import { Census } from '../sharing/census';
@@ -9,6 +11,7 @@ import { loadFileLocks } from './file-locks';
 import { openFile } from './files';
 
 const posixTest = process.platform === 'win32' ? test.skip : test;
+const linuxTest = process.platform === 'linux' ? test : test.skip;
 const rootTest = process.getuid?.() === 0 ? test : test.skip;
 const program = bundleProgram(join(__dirname, 'handle.fixture.ts'));
 const realLocks = loadFileLocks();
@@ -37,7 +40,7 @@ const pin = (sequence) => ({
 const holding = (...sequences) => ({ pins: sequences.map(pin), holdsAll: false });
 const seenBy = (peers) =>
   peers.scan().flatMap((peer) => (peer.holdsAll ? 'all' : peer.pins.map((p) => p.sequence)));
-const markers = () => fs.readdirSync(folder).filter((name) => name !== 'token');
+const markers = () => fs.readdirSync(folder).filter((name) => /\.(pins|solo)$/.test(name));
 const fail = (code) => () => {
   throw Object.assign(new Error(code), { code });
 };
@@ -361,23 +364,30 @@ describe('other threads and processes', () => {
 });
 
 describe('fallbacks', () => {
-  const NO_SUPPORT = { locks: { tryLock: fail('ENOLCK'), unlock: fail('ENOLCK') } };
+  // The addon takes the name from libuv, which has none for ENOLCK.
+  const noLocks = fail(util.getSystemErrorName(-os.constants.errno.ENOLCK));
+  const NO_SUPPORT = { locks: { tryLock: noLocks, unlock: noLocks } };
 
-  test.each([
+  linuxTest.each([
     [NO_ADDON, NO_ADDON],
     [NO_ADDON, {}],
     [{}, NO_ADDON],
     [NO_SUPPORT, NO_SUPPORT],
-  ])('a handle without locks is alone (%#)', (firstOptions, secondOptions) => {
-    const [first, second] = [open(firstOptions), open(secondOptions)];
-    expect(first.lockWriter(0)).toBe(true);
-    for (const use of ['lockWriter', 'scan', 'isRecovered'])
-      expect(() => second[use](0)).toThrow(LOCKED);
-    expect(() => second.publish(holding())).toThrow(folder);
-    expect(first.scan()).toEqual([]);
-    first.close();
-    expect(second.lockWriter(0)).toBe(true);
-  });
+  ])(
+    'a handle with neither locks nor a sign of life is alone (%#)',
+    (firstOptions, secondOptions) => {
+      jest.spyOn(fs, 'chmodSync').mockImplementation(fail('EPERM'));
+      const [first, second] = [open(firstOptions), open(secondOptions)];
+      expect(first.lockWriter(0)).toBe(true);
+      for (const use of ['lockWriter', 'scan', 'isRecovered'])
+        expect(() => second[use](0)).toThrow(LOCKED);
+      expect(first.scan()).toEqual([]);
+      first.unlockWriter();
+      expect(() => second.publish(holding())).toThrow(folder);
+      first.close();
+      expect(second.lockWriter(0)).toBe(true);
+    },
+  );
 
   test('on a read-only file system readers work, and a writer needs locks', () => {
     jest.spyOn(fs, 'mkdirSync').mockImplementation(fail('EROFS'));

@@ -1,15 +1,17 @@
 import { fstatSync } from 'node:fs';
 import { threadId } from 'node:worker_threads';
 import { TreeringError } from '@treering/core';
-import { closedError, ioError, systemCode } from '../host/file-device';
+import { closedError, ioError, reasonOf, systemCode } from '../host/file-device';
 import type { PeerPins, Peers, PinChange, PinList } from '../host/peers';
+import { threadWide } from '../host/thread-wide';
 import { NO_PINS } from '../sharing/pin-record';
 import { stableScan } from '../sharing/stable-scan';
-import { type FileLocks, WriterLine } from './file-locks';
+import type { FileLocks } from './file-locks';
 import { FolderScanner } from './folder-scanner';
-import { Marker } from './marker';
-import { type Access, PinFolder, SOLO_SUFFIX, TokenFile } from './pin-folder';
-import { atExit, attempt, now, sleep } from './process';
+import { type MarkedFile, Marker } from './marker';
+import { PinFolder, TokenFile } from './pin-folder';
+import { atExit, attempt, IS_RESTRICTED, now, sleep } from './process';
+import { WriterLock } from './writer-lock';
 
 /** How a file system says that it has no locks. */
 const NO_LOCK_SUPPORT: readonly string[] = ['ENOLCK', 'ENOTSUP', 'ENOSYS', 'EINVAL'];
@@ -28,80 +30,100 @@ export interface DataFile {
   readonly readOnly: boolean;
 }
 
-/** `Peers` over file locks and a folder of markers; docs/internals/locks.md has the argument. */
+/** `Peers` over a folder of markers, and file locks if there are any; docs/internals/locks.md has the argument. */
 export class FilePeers implements Peers {
   readonly #file: DataFile;
   readonly #loadLocks: () => FileLocks | undefined;
   readonly #folder: PinFolder;
   readonly #token: TokenFile;
-  readonly #line: WriterLine;
-  readonly #access: Access;
-  readonly #fileId: string;
+  readonly #scanner: FolderScanner;
+  readonly #writerLock: WriterLock;
+  readonly #marked: MarkedFile;
   /** A handle that came by another name uses another folder, where we cannot be seen. */
   readonly #hasOtherNames: boolean;
 
   #state: 'unused' | 'entered' | 'exiting' | 'closed' = 'unused';
   #locks: FileLocks | undefined;
-  #scanner: FolderScanner | undefined;
   #marker: Marker | undefined;
   #retryMarkerAtMs: number = 0;
   #cancelExitAction: (() => void) | undefined;
   #list: PinList = NO_PINS;
   #recovered: boolean = false;
-  #isWriter: boolean = false;
 
   constructor(file: DataFile, loadLocks: () => FileLocks | undefined) {
     this.#file = file;
     this.#loadLocks = loadLocks;
     this.#folder = new PinFolder(file.realPath);
     this.#token = new TokenFile(this.#folder);
-    this.#line = new WriterLine(this.#token);
-    const { uid, gid, mode, ino, nlink } = fstatSync(file.descriptor, { bigint: true });
-    this.#access = { uid: Number(uid), gid: Number(gid), mode: Number(mode) };
-    this.#fileId = BigInt.asUintN(64, ino).toString(16);
+    const { uid, gid, mode, ino, nlink, size } = fstatSync(file.descriptor, { bigint: true });
+    const id = BigInt.asUintN(64, ino).toString(16);
+    const access = { uid: Number(uid), gid: Number(gid), mode: Number(mode) };
+    this.#marked = { ...access, id, isEmpty: size === 0n, readOnly: file.readOnly };
     this.#hasOtherNames = nlink > 1;
+    const shared = {
+      token: this.#token,
+      locks: (): FileLocks | undefined => this.#locks,
+      ownMarker: (): Marker | undefined => this.#marker,
+    };
+    this.#scanner = new FolderScanner({ ...shared, folder: this.#folder, fileId: id });
+    const { descriptor } = file;
+    this.#writerLock = new WriterLock({ ...shared, scanner: this.#scanner, descriptor });
   }
 
   lockWriter(timeoutMs: number): boolean {
-    const { name, descriptor, readOnly } = this.#file;
+    const { name, descriptor, readOnly, realPath } = this.#file;
     if (readOnly) throw new TreeringError('READ_ONLY', `${name} was opened with readOnly`);
     const leftMs = timeoutMs - this.#enter(timeoutMs);
-    // Without locks, to have entered is to be alone.
-    if (this.#locks === undefined || this.#isWriter) return true;
+    if (this.#writerLock.isHeld) return true;
     try {
-      this.#isWriter = this.#line.waitForLock(this.#locks, descriptor, leftMs);
+      if (!this.#writerLock.take(leftMs)) return false;
+      writersHere().add(realPath);
       // Commits to a file that has lost its name would be acknowledged and then vanish.
-      if (this.#isWriter && fstatSync(descriptor).nlink === 0) {
-        throw new Error('the file was removed or replaced; open it again');
-      }
+      if (fstatSync(descriptor).nlink > 0) return true;
+      throw new Error('the file was removed or replaced; open it again');
     } catch (error) {
       this.unlockWriter();
       throw ioError(`lock ${name}`, error);
     }
-    return this.#isWriter;
   }
 
   unlockWriter(): void {
-    if (!this.#isWriter) return;
-    this.#isWriter = false;
+    if (!this.#writerLock.isHeld) return;
+    writersHere().delete(this.#file.realPath);
     try {
-      this.#locks?.unlock(this.#file.descriptor);
+      this.#writerLock.release();
     } catch (error) {
       throw ioError(`unlock ${this.#file.name}`, error);
     }
   }
 
+  explainLock(): string | undefined {
+    const { name, realPath } = this.#file;
+    if (writersHere().has(realPath)) {
+      return (
+        `this very process is writing to ${name} through an earlier open(), as after a hot ` +
+        'reload. Close that handle first, or give every open() of the file { reuse: true }'
+      );
+    }
+    if (!this.#writerLock.isInDoubt) return undefined;
+    return (
+      `another handle is writing to ${name}, or was killed while it did: ${NO_LOCKS}, and its ` +
+      `sign of life cannot be asked${IS_RESTRICTED ? ' without --allow-worker' : ''}. ` +
+      adviceOnMarkers(this.#folder.path)
+    );
+  }
+
   standInLine(waitedMs: number): boolean {
     this.#enter();
     try {
-      return this.#locks === undefined || this.#line.stand(this.#locks, waitedMs);
+      return this.#writerLock.standInLine(waitedMs);
     } catch (error) {
       throw ioError(`lock ${this.#file.name}`, error);
     }
   }
 
   leaveLine(): void {
-    if (this.#locks !== undefined) this.#line.leave(this.#locks);
+    this.#writerLock.leaveLine();
   }
 
   announceRecovered(): void {
@@ -112,7 +134,7 @@ export class FilePeers implements Peers {
 
   isRecovered(): boolean {
     this.#enter();
-    return this.#scanner?.anyRecovered() ?? false;
+    return this.#scanner.anyRecovered();
   }
 
   publish(list: PinList, changes?: readonly PinChange[]): boolean {
@@ -123,7 +145,7 @@ export class FilePeers implements Peers {
 
   announceJoin(): void {
     this.#enter();
-    if (this.#marker === undefined || this.#locks === undefined) return;
+    if (this.#marker === undefined) return;
     try {
       this.#token.change();
     } catch (error) {
@@ -133,16 +155,17 @@ export class FilePeers implements Peers {
 
   scan(isBrief: boolean = false): PeerPins[] {
     this.#enter();
-    return this.#scanner === undefined ? [] : stableScan(this.#scanner, isBrief);
+    return stableScan(this.#scanner, isBrief);
   }
 
   close(): void {
     if (this.#state === 'closed') return;
+    const wasUsed = this.#state !== 'unused';
     this.#state = 'closed';
     // Closing the data file, which comes next, ends the lock in any case.
     attempt(() => this.unlockWriter());
     this.#cancelExitAction?.();
-    this.#leave();
+    if (wasUsed) this.#leave();
   }
 
   /** Makes this handle known to the others, if it is not yet. Returns how long that took. */
@@ -158,42 +181,43 @@ export class FilePeers implements Peers {
       // A reader that has managed without a marker so far can go on without one.
       if (this.#state === 'entered' && this.#file.readOnly) break;
       if (now() - startMs >= Math.max(timeoutMs, MIN_ENTRY_MS)) {
-        throw markerInTheWay(this.#file.name, this.#folder.path, this.#locks !== undefined);
+        throw this.#markerInTheWay();
       }
       sleep(Math.random() * ENTRY_PAUSE_MS);
     }
     this.#state = 'entered';
     this.#retryMarkerAtMs = now() + RETRY_MARKER_MS;
-    this.#cancelExitAction ??= atExit(() => {
-      this.#state = 'exiting';
-      this.#leave();
-    });
-    if (this.#locks !== undefined) {
-      this.#scanner ??= new FolderScanner({
-        folder: this.#folder,
-        token: this.#token,
-        locks: this.#locks,
-        fileId: this.#fileId,
-        ownName: (): string | undefined => this.#marker?.name,
-      });
-    }
+    this.#cancelExitAction ??= atExit((isLast: boolean): void => this.#exit(isLast));
     return now() - startMs;
+  }
+
+  /**
+   * The program may still write from an exit handler. So a writer whose death can be seen keeps its
+   * claim to the end if there is such a handler or another handle, and leaves the sweeping to others.
+   */
+  #exit(isLast: boolean): void {
+    this.#state = 'exiting';
+    const mayStay = !this.#file.readOnly && this.#marker?.sign !== undefined;
+    if (mayStay) this.#scanner.close();
+    if (!mayStay || (isLast && this.#folder.markers().length <= 1)) this.#leave();
   }
 
   /** The marker comes first and the look second, so of two arrivals at least one sees the other. */
   #tryEnter(): boolean {
     const { name, readOnly } = this.#file;
-    let others: string[] = [];
+    let obstacles: string[] = [];
     let failure = this.#leaveMarker();
     try {
-      others = this.#folder.markers().filter((marker) => marker !== this.#marker?.name);
+      obstacles = this.#folder
+        .markers()
+        .filter((marker) => marker !== this.#marker?.name && this.#scanner.isInTheWay(marker));
     } catch (error) {
       failure = error;
       this.#removeMarker();
     }
     // A reader that nobody can see is in nobody's way.
     if (readOnly && this.#marker === undefined) return true;
-    if (this.#locks !== undefined) return !others.some((marker) => marker.endsWith(SOLO_SUFFIX));
+    if (this.#locks !== undefined) return obstacles.length === 0;
     if (this.#marker === undefined) {
       throw cannotTell(name, `no marker can be left in ${this.#folder.path}`, failure);
     }
@@ -201,16 +225,17 @@ export class FilePeers implements Peers {
       this.#leave();
       throw cannotTell(name, 'the file has more than one hard link');
     }
-    return others.length === 0;
+    return obstacles.length === 0;
   }
 
   /** Returns what prevented it, if anything did. */
   #leaveMarker(): unknown {
     try {
-      this.#marker = Marker.create(this.#folder, this.#access, this.#fileId, this.#locks);
+      this.#marker = Marker.create(this.#folder, this.#marked, this.#locks);
       this.#writeMarker();
+      if (this.#writerLock.isHeld) this.#marker.claim('turn');
       // Scans list the folder again only when the token changes.
-      if (this.#locks !== undefined) this.#token.change();
+      this.#token.change();
       return undefined;
     } catch (error) {
       if (this.#state === 'unused' && this.#locks && NO_LOCK_SUPPORT.includes(systemCode(error))) {
@@ -238,31 +263,42 @@ export class FilePeers implements Peers {
 
   /** The marker goes first and the look comes second, so of two departures one finds nobody. */
   #leave(): void {
-    const hadMarker = this.#marker !== undefined;
+    // Asking the others' signs takes one of our own.
+    this.#scanner.close();
     this.#removeMarker();
-    this.#scanner?.close();
     this.#token.close();
-    if (hadMarker || this.#scanner !== undefined) this.#folder.removeIfUnused();
+    this.#folder.removeIfUnused();
+  }
+
+  #markerInTheWay(): TreeringError {
+    const { name, realPath } = this.#file;
+    if (writersHere().has(realPath)) return new TreeringError('LOCKED', `${this.explainLock()}`);
+    const reason = this.#locks
+      ? `${name} was opened by a program that has no file locks and so needs it to itself`
+      : `${name} may be open elsewhere: ${NO_LOCKS}, and it or this handle shows no sign of life ` +
+        'that the other can ask, so it opens for one handle at a time';
+    return new TreeringError('LOCKED', `${reason}. ${adviceOnMarkers(this.#folder.path)}`);
   }
 }
 
-// Why a handle may not use a file when it, or another handle, has no file locks.
-
-const NO_LOCKS =
-  'file locks are not available (the fs-native-extensions package did not load, or the file ' +
-  'system has none)';
-
-export function markerInTheWay(name: string, folder: string, haveLocks: boolean): TreeringError {
-  const reason = haveLocks
-    ? `${name} was opened by a program that has no file locks and so needs it to itself`
-    : `${name} may be open elsewhere: ${NO_LOCKS}, so it opens for one handle at a time`;
-  const advice = `Close the other handle; if none is open, one was killed: remove ${folder}`;
-  return new TreeringError('LOCKED', `${reason}. ${advice}`);
+/** The real paths that this thread is writing to. It serves only to explain `LOCKED`. */
+function writersHere(): Set<string> {
+  return threadWide('writers', (): Set<string> => new Set());
 }
 
-export function cannotTell(name: string, obstacle: string, cause?: unknown): TreeringError {
+const NO_LOCKS = IS_RESTRICTED
+  ? 'file locks are not available (under the permission model, they need --allow-addons)'
+  : 'file locks are not available (the fs-native-extensions package did not load, or the file ' +
+    'system has none)';
+
+function adviceOnMarkers(folder: string): string {
+  return `Close the other handle; if none is open, one was killed: remove ${folder}`;
+}
+
+function cannotTell(name: string, obstacle: string, cause?: unknown): TreeringError {
+  const detail = cause === undefined ? '' : `: ${reasonOf(cause)}`;
   const message =
-    `cannot tell whether ${name} is open elsewhere: ${NO_LOCKS}, and ${obstacle}. ` +
+    `cannot tell whether ${name} is open elsewhere: ${NO_LOCKS}, and ${obstacle}${detail}. ` +
     'Mend either, or open it with { readOnly: true }';
   return new TreeringError('LOCKED', message, { cause });
 }

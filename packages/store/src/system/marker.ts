@@ -1,41 +1,81 @@
-import { closeSync, existsSync, writeSync } from 'node:fs';
+import { closeSync, ftruncateSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { systemCode } from '../host/file-device';
 import type { PeerPins, PinChange } from '../host/peers';
 import { encodePinRecord, MOST_SHORT_PINS } from '../sharing/pin-record';
 import type { FileLocks } from './file-locks';
 import { LongPinRecord, type Patch } from './long-pin-record';
-import { type Access, LOCKED_SUFFIX, type PinFolder, SOLO_SUFFIX } from './pin-folder';
+import {
+  type Access,
+  ANY_FILE,
+  type Claim,
+  claimOf,
+  CLAIMS,
+  LOCKED_SUFFIX,
+  type PinFolder,
+  SOLO_SUFFIX,
+} from './pin-folder';
 import { attempt, randomName, sleep } from './process';
+import { showSign, type SignOfLife } from './sign-of-life';
 
 const MAX_RACES = 100;
 /** A folder that another user has just made is closed to us until they have set its mode. */
 const MAX_DENIALS = 5;
 const DENIAL_PAUSE_MS = 2;
+const SIGN_TRIES = 3;
 
-/** A handle's own file in the pin folder: it shows that the handle exists, and holds its pins. */
+/** What a marker says of its handle's data file. */
+export interface MarkedFile extends Access {
+  /** The inode number in hexadecimal. */
+  readonly id: string;
+  readonly isEmpty: boolean;
+  readonly readOnly: boolean;
+}
+
+/** A handle's own files in the pin folder: they show that it lives, and hold its pins and its claim. */
 export class Marker {
   readonly name: string;
+  /** Absent where none can be made. Handles without locks then cannot share the file with this one. */
+  readonly sign: SignOfLife | undefined;
   readonly #folder: PinFolder;
   readonly #descriptor: number;
+  #claimDescriptor: number | undefined;
+  #claim: Claim = 'nothing';
   #long: LongPinRecord | undefined;
   /** Whether the file holds `#long`, so that it can be edited. */
   #isLong: boolean = false;
 
-  private constructor(folder: PinFolder, name: string) {
+  /** The sign comes first, so that a kill at no moment leaves a marker without one. */
+  private constructor(folder: PinFolder, name: string, access: Access) {
     this.name = name;
     this.#folder = folder;
-    this.#descriptor = folder.create(name, 0o644);
+    // A newcomer may find the folder gone, or not yet open to it, so one failure says little.
+    for (let tries = 0; this.sign === undefined && tries < SIGN_TRIES; tries++) {
+      try {
+        this.sign = showSign(join(folder.path, folder.signOf(name)));
+      } catch {
+        attempt(() => folder.remove(folder.signOf(name)));
+        sleep(tries * DENIAL_PAUSE_MS);
+        folder.ensure(access);
+      }
+    }
+    try {
+      this.#descriptor = folder.create(name, 0o644);
+    } catch (error) {
+      this.#removeFiles();
+      throw error;
+    }
   }
 
   /** Without `locks` it is a solo marker. Throws the system's error if it cannot be made. */
-  static create(folder: PinFolder, access: Access, fileId: string, locks?: FileLocks): Marker {
+  static create(folder: PinFolder, file: MarkedFile, locks?: FileLocks): Marker {
     const suffix = locks === undefined ? SOLO_SUFFIX : LOCKED_SUFFIX;
     for (let races = 0, denials = 0; races < MAX_RACES; races++) {
-      folder.ensure(access);
+      folder.ensure(file);
       let marker: Marker;
       try {
-        marker = new Marker(folder, `${fileId}-${randomName()}${suffix}`);
+        const id = file.isEmpty && folder.renumbersEmptyFiles() ? ANY_FILE : file.id;
+        marker = new Marker(folder, `${id}-${randomName()}${suffix}`, file);
       } catch (error) {
         // ENOENT: the last handle to leave has just removed the folder.
         const denied = ['EACCES', 'EPERM'].includes(systemCode(error));
@@ -43,9 +83,16 @@ export class Marker {
         else if (systemCode(error) !== 'ENOENT') throw error;
         continue;
       }
-      if (locks === undefined || marker.#claim(locks)) return marker;
+      if (marker.#secure(file, locks)) return marker;
     }
     throw new Error(`files keep disappearing from ${folder.path}`);
+  }
+
+  /** Throws the system's error if the others cannot be told. */
+  claim(claim: Claim): void {
+    if (claim === this.#claim || this.#claimDescriptor === undefined) return;
+    ftruncateSync(this.#claimDescriptor, CLAIMS[claim]);
+    this.#claim = claim;
   }
 
   /** Says whether it all was written. A short list takes one call, so a scan seldom meets it half done. */
@@ -62,14 +109,22 @@ export class Marker {
   }
 
   exists(): boolean {
-    return existsSync(join(this.#folder.path, this.name));
+    return this.#folder.status(this.name) !== undefined;
   }
 
   remove(locks?: FileLocks): void {
-    this.#folder.remove(this.name);
+    this.#removeFiles();
     // A child process that is just being started shares the descriptor, and would keep the lock.
     attempt(() => locks?.unlock(this.#descriptor));
     attempt(() => closeSync(this.#descriptor));
+  }
+
+  #removeFiles(): void {
+    const claimDescriptor = this.#claimDescriptor;
+    if (claimDescriptor !== undefined) attempt(() => closeSync(claimDescriptor));
+    // Windows removes no file that is held exclusively. From here on, others may sweep ours too.
+    attempt(() => this.sign?.end());
+    this.#folder.removeMarker(this.name);
   }
 
   #patch({ at, bytes }: Patch): boolean {
@@ -84,13 +139,14 @@ export class Marker {
    * Until it is locked the file looks dead, and a scan may sweep it. A scan removes a file only
    * while holding its lock, so a file that still exists once we hold the lock is safe.
    */
-  #claim(locks: FileLocks): boolean {
-    let claimed = false;
+  #secure({ readOnly }: MarkedFile, locks: FileLocks | undefined): boolean {
+    let isSecure = false;
     try {
-      claimed = locks.tryLock(this.#descriptor, 'exclusive') && this.exists();
-      return claimed;
+      if (locks && !(locks.tryLock(this.#descriptor, 'exclusive') && this.exists())) return false;
+      if (!readOnly) this.#claimDescriptor = this.#folder.create(claimOf(this.name), 0o644);
+      return (isSecure = true);
     } finally {
-      if (!claimed) this.remove();
+      if (!isSecure) this.remove();
     }
   }
 }

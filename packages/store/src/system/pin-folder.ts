@@ -5,6 +5,7 @@ import {
   constants,
   fchmodSync,
   fstatSync,
+  lstatSync,
   mkdirSync,
   openSync,
   readdirSync,
@@ -14,17 +15,37 @@ import {
   unlinkSync,
   writeSync,
 } from 'node:fs';
+import type { Stats } from 'node:fs';
 import { join } from 'node:path';
 import { systemCode } from '../host/file-device';
 import type { FileLocks } from './file-locks';
 import { attempt, IS_WINDOWS, randomBytes, randomName } from './process';
+import { scopeOfSigns } from './sign-of-life';
 
-export const TOKEN_NAME = 'token';
+const TOKEN_NAME = 'token';
 /** The marker of a handle that holds a lock on it. */
 export const LOCKED_SUFFIX = '.pins';
-/** The marker of a handle that has no locks, and so needs the database to itself. */
+/** The marker of a handle that has no locks. Version 0.1.0 backs off from it. */
 export const SOLO_SUFFIX = '.solo';
 const MARKER_NAME = /^[0-9a-f]+-[0-9a-f]{16}\.(pins|solo)$/;
+/** A marker's sign of life and its claim. They share the random part of its name. */
+const COMPANION_NAME = /^(new\.)?[0-9a-f]{16}\.(claim|.+\.live)$/;
+/** A younger sign without a marker may be a newcomer's. */
+const ORPHAN_AGE_MS = 10_000;
+/** Begins a marker's name in place of an inode number that is about to change. */
+export const ANY_FILE = '0';
+
+/** What a writer says in the length of its claim file, which takes no space even on a full disk. */
+export const CLAIMS = { nothing: 0, nextTurn: 1, turn: 2 } as const;
+export type Claim = keyof typeof CLAIMS;
+
+export function claimOf(marker: string): string {
+  return `${randomPartOf(marker)}.claim`;
+}
+
+function randomPartOf(marker: string): string {
+  return marker.slice(marker.indexOf('-') + 1, marker.indexOf('.'));
+}
 
 /** Other users may write in the folder, so no link is followed and no pipe waited for. */
 const CAUTIOUS = (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0);
@@ -45,6 +66,7 @@ export function isMissing(error: unknown): boolean {
 /** The folder beside a database in which its open handles leave their markers. */
 export class PinFolder {
   readonly path: string;
+  #scope: string | undefined;
 
   constructor(realPath: string) {
     this.path = `${realPath}-pins`;
@@ -69,11 +91,30 @@ export class PinFolder {
 
   /** The names of all markers, of live handles or dead ones. */
   markers(): string[] {
+    return this.#list(MARKER_NAME);
+  }
+
+  /** The name that a marker's sign of life has, if it has one that can be asked from here. */
+  signOf(marker: string): string {
+    return `${randomPartOf(marker)}.${(this.#scope ??= scopeOfSigns(this.path))}.live`;
+  }
+
+  /** `undefined` only if there is no such file. Any other failure throws. */
+  status(name: string): Stats | undefined {
+    return lstatSync(join(this.path, name), { throwIfNoEntry: false });
+  }
+
+  /** On FAT under macOS, a file gets its inode number with its first byte. */
+  renumbersEmptyFiles(): boolean {
+    const name = `${randomName()}.claim`;
+    const descriptor = this.create(name, 0o600);
     try {
-      return readdirSync(this.path).filter((name) => MARKER_NAME.test(name));
-    } catch (error) {
-      if (isMissing(error)) return [];
-      throw error;
+      const { ino } = fstatSync(descriptor);
+      attempt(() => writeSync(descriptor, '.'));
+      return fstatSync(descriptor).ino !== ino;
+    } finally {
+      closeSync(descriptor);
+      this.remove(name);
     }
   }
 
@@ -108,28 +149,52 @@ export class PinFolder {
     });
   }
 
+  /** The sign goes last, since a marker without one can never be found dead. */
+  removeMarker(marker: string): void {
+    this.remove(marker);
+    attempt(() => {
+      if (this.status(marker) !== undefined) return;
+      this.remove(claimOf(marker));
+      this.remove(this.signOf(marker));
+    });
+  }
+
   /**
    * A newcomer is safe from this. Once its marker exists, the folder cannot be removed; before
    * that, it starts again. If it loses the token it notices, and makes another.
    */
   removeIfUnused(): void {
     attempt(() => {
+      // A claim is made after its marker, so in this order that of a live handle is never an orphan.
+      const orphans = this.#list(COMPANION_NAME);
       if (this.markers().length > 0) return;
+      for (const name of orphans) {
+        if (Date.now() - (this.status(name)?.mtimeMs ?? 0) > ORPHAN_AGE_MS) this.remove(name);
+      }
       this.remove(TOKEN_NAME);
       rmdirSync(this.path);
     });
   }
 
   /**
-   * The markers go after the data file, since a solo marker is its lock. They are listed before,
+   * The markers go after the data file, since they may be its only lock. They are listed before,
    * since a later one may belong to a new file of the same name.
    */
   removeAfter(removeDataFile: () => void): void {
     let names: string[] = [];
     attempt(() => (names = this.markers()));
     removeDataFile();
-    for (const name of names) this.remove(name);
+    for (const name of names) this.removeMarker(name);
     this.removeIfUnused();
+  }
+
+  #list(pattern: RegExp): string[] {
+    try {
+      return readdirSync(this.path).filter((name) => pattern.test(name));
+    } catch (error) {
+      if (isMissing(error)) return [];
+      throw error;
+    }
   }
 }
 

@@ -1,7 +1,16 @@
 // Small services of Node that both the files and the locks need.
 import { randomFillSync } from 'node:crypto';
+import Module from 'node:module';
 
 export const IS_WINDOWS: boolean = process.platform === 'win32';
+/** Whether Node's permission model is on. */
+export const IS_RESTRICTED: boolean =
+  (process as { permission?: unknown }).permission !== undefined;
+
+/** A `require` that bundlers neither follow nor replace, as webpack does a plain `createRequire`. */
+export function requireFrom(file: string): (id: string) => unknown {
+  return Reflect.get(Module, 'createRequire')(file);
+}
 
 const NEVER_NOTIFIED = new Int32Array(new SharedArrayBuffer(4));
 
@@ -33,14 +42,20 @@ export function attempt(action: () => void): boolean {
   }
 }
 
-const exitActions: Set<() => void> = new Set();
+/** `isLast` says that the program has no exit handler still to come. */
+type ExitAction = (isLast: boolean) => void;
+
+const exitActions: Set<ExitAction> = new Set();
 
 function runExitActions(): void {
-  for (const action of exitActions) attempt(action);
+  // Libraries that want the last word replace `emit`.
+  const isLast =
+    process.listeners('exit').at(-1) === runExitActions && !Object.hasOwn(process, 'emit');
+  for (const action of exitActions) attempt(() => action(isLast));
 }
 
 /** Runs `action` if this thread exits normally first. Returns a function that cancels it. */
-export function atExit(action: () => void): () => void {
+export function atExit(action: ExitAction): () => void {
   if (exitActions.size === 0) process.on('exit', runExitActions);
   exitActions.add(action);
   return (): void => {

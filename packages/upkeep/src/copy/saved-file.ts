@@ -135,7 +135,7 @@ export class SavedFile {
     const create = this.#settings.create || this.#isLoaded;
     const file = this.#settings.host.openFile(this.#path, { readOnly: false, create });
     try {
-      if (!file.peers.lockWriter(timeoutMs)) throw lockedError(file.device.name);
+      if (!file.peers.lockWriter(timeoutMs)) throw lockedError(file.device.name, file.peers);
       this.#requireNoOtherWrites(file.device);
     } catch (error) {
       closeFile(file);
