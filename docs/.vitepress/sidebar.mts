@@ -15,6 +15,7 @@ const SECTIONS: Record<string, string[]> = {
     'keys-and-codecs',
     'durability',
     'upkeep',
+    'deployment',
     'encryption',
   ]),
   Data: within('guide', ['collections', 'tables', 'hash-maps', 'deques', 'large-values']),

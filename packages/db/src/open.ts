@@ -13,6 +13,7 @@ import {
 import { bytesOf, SavedFile, warnOfMistakenPath, writeImage } from '@treering/upkeep';
 import type { Database, OpenOptions } from './api/database';
 import { OpenDatabase } from './database';
+import { type OpenedPath, openReused } from './reuse';
 import { Connection } from './session/connection';
 import { type Settings, settingsOf, warnOfFileOptions } from './session/settings';
 
@@ -24,7 +25,7 @@ export function open(image: Uint8Array | ArrayBuffer, options?: OpenOptions): Da
 export function open(options?: OpenOptions): Database;
 export function open(nothing: undefined, options: OpenOptions): Database;
 export function open(source?: unknown, options?: OpenOptions): Database {
-  if (typeof source === 'string') return openPath(source, settingsOf(defaultHost, options));
+  if (typeof source === 'string') return openPath(source, options);
   const bytes = bytesOf(source);
   if (bytes !== undefined) {
     const settings = settingsOf(defaultHost, {
@@ -60,35 +61,45 @@ export function openOn(
   return new OpenDatabase(connect(file, sharedAccess(settings), settings), {});
 }
 
-function openPath(path: string, given: Settings): Database {
+function openPath(path: string, options: OpenOptions | undefined): Database {
+  const given = settingsOf(defaultHost, options);
   if (path === '')
     throw invalid('the path is empty; for a database in memory, call open() without one');
   warnOfMistakenPath(defaultHost, path);
   const realPath = defaultHost.resolvePath(path);
   const settings = { ...given, path: realPath };
-  if (settings.inMemory)
-    return settings.readOnly ? openCopy(path, settings) : openSaved(realPath, settings);
+  if (settings.inMemory && settings.readOnly) return openCopy(path, settings);
+  const openIt = (): OpenedPath =>
+    settings.inMemory ? openSaved(realPath, settings) : openInPlace(path, realPath, settings);
+  if (settings.reuse) return openReused(settings, options, openIt);
+  const { connection, housekeeping } = openIt();
+  return new OpenDatabase(connection, housekeeping);
+}
+
+function openInPlace(path: string, realPath: string, settings: Settings): OpenedPath {
   const file = defaultHost.openFile(path, settings);
   const permissions = (): Permissions | undefined => file.device.status?.();
   const connection = connect(file, sharedAccess(settings), { ...settings, permissions });
+  const isAtPath = (): boolean => defaultHost.isAt(realPath, file.device);
   const remove = (): void =>
     connection.store.writer?.discardFile((): void => {
-      if (defaultHost.isAt(realPath, file.device)) defaultHost.removeFile(realPath);
+      if (isAtPath()) defaultHost.removeFile(realPath);
     });
-  return new OpenDatabase(connection, settings.deleteOnClose ? { remove } : {});
+  return { connection, housekeeping: settings.deleteOnClose ? { remove } : {}, isAtPath };
 }
 
-function openSaved(path: string, settings: Settings): Database {
+function openSaved(path: string, settings: Settings): OpenedPath {
   const file = new SavedFile(path, settings);
   try {
     const permissions = (): Permissions | undefined => file.permissions();
     const memory = { device: file.load() };
     const connection = connect(memory, 'write', { ...settings, permissions }, file);
-    return new OpenDatabase(connection, {
+    const housekeeping = {
       remove: settings.deleteOnClose ? (): void => file.remove() : undefined,
       save: settings.deleteOnClose ? undefined : (): void => file.save(connection.store),
       afterClose: (): void => file.close(),
-    });
+    };
+    return { connection, housekeeping };
   } catch (error) {
     file.close();
     throw error;

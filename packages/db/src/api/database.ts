@@ -173,6 +173,8 @@ export interface OpenOptions {
   key?: Uint8Array | undefined;
   /** Removes the file when the database is closed. */
   deleteOnClose?: boolean | undefined;
+  /** Shares one connection with this thread's other handles that say so, until the last is closed. */
+  reuse?: boolean | undefined;
 }
 
 /**

@@ -25,6 +25,7 @@ const OPTION_NAMES: readonly (keyof OpenOptions)[] = [
   'password',
   'key',
   'deleteOnClose',
+  'reuse',
 ];
 
 /** The options of `open`, checked and with their defaults. */
@@ -34,6 +35,7 @@ export interface Settings extends Omit<StoreOptions, 'access' | 'algorithmOf'> {
   readonly isRelaxed: boolean;
   readonly takesTurns: boolean;
   readonly deleteOnClose: boolean;
+  readonly reuse: boolean;
 }
 
 export function settingsOf(host: Host, options: OpenOptions = {}): Settings {
@@ -55,6 +57,7 @@ export function settingsOf(host: Host, options: OpenOptions = {}): Settings {
       (takesTurns ? DEFAULT_TURN_TIMEOUT_MS : 0),
     secret: secretOf(options),
     deleteOnClose: optionalBoolean(options.deleteOnClose, 'deleteOnClose') ?? false,
+    reuse: optionalBoolean(options.reuse, 'reuse') ?? false,
   };
   const conflicts: [boolean, string][] = [
     [readOnly && settings.create, 'readOnly and create'],
@@ -75,6 +78,7 @@ const FILE_OPTIONS = [
   'inMemory',
   'create',
   'deleteOnClose',
+  'reuse',
 ] as const;
 
 /** Unless the path `isUnset`, memory was asked for, and only a wish for more is a mistake. */
