@@ -103,7 +103,10 @@ export default defineConfig(
       ],
     },
   },
-  { files: ['docs/.vitepress/**'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['docs/.vitepress/**', 'scripts/browser/{page,worker}.mjs'],
+    languageOptions: { globals: globals.browser },
+  },
   vue.configs['flat/essential'].map((config) => ({ ...config, files: ['**/*.vue'] })),
   {
     files: ['**/*.vue'],

@@ -16,6 +16,7 @@ const LIBRARY = {
   core: 'core/src/public',
   store: 'upkeep/src/public',
   htree: 'htree/src/public',
+  opfs: 'db/src/opfs',
   level: 'level/src/index',
 };
 const COMMAND = { cli: 'cli/src/main' };
@@ -24,6 +25,7 @@ const BROWSER = {
   core: LIBRARY.core,
   store: LIBRARY.store,
   htree: LIBRARY.htree,
+  opfs: LIBRARY.opfs,
 };
 
 const inStore = (file) => path.join(packages, 'store/src', file);

@@ -17,6 +17,7 @@ const SECTIONS: Record<string, string[]> = {
     'upkeep',
     'deployment',
     'encryption',
+    'browser',
   ]),
   Data: within('guide', ['collections', 'tables', 'hash-maps', 'deques', 'large-values']),
   Tools: within('guide', ['command-line', 'level', 'persistent-tree', 'inspecting']),

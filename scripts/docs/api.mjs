@@ -12,6 +12,7 @@ const ENTRY_POINTS = {
     'treering/htree',
     'The H-tree as a persistent value, and its hash function.',
   ],
+  'db/src/opfs': ['treering/opfs', 'A database that persists in a browser.'],
   'level/src': ['treering/level', 'The `abstract-level` adapter.'],
 };
 

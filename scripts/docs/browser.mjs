@@ -22,8 +22,12 @@ function findChromium() {
   return found;
 }
 
+export function launchOptions() {
+  return { executablePath: findChromium(), args: ['--disable-gpu', '--disable-quic'] };
+}
+
 /** Serves a built site on loopback only, which `vitepress preview` cannot be told to do. */
-async function serve(site, base) {
+export async function serve(site, base) {
   const files = new Map(filesIn(site, '').map((name) => [base + name, path.join(site, name)]));
   const server = http.createServer((request, response) => {
     const file = files.get(request.url.replace(/\?.*/, '').replace(/\/$/, '/index.html'));
@@ -40,8 +44,7 @@ export async function withBrowser(site, base, work) {
   const server = await serve(site, base);
   let browser;
   try {
-    const args = ['--disable-gpu', '--disable-quic'];
-    browser = await chromium.launch({ executablePath: findChromium(), args });
+    browser = await chromium.launch(launchOptions());
     return await work(browser, `http://127.0.0.1:${server.address().port}${base}`);
   } finally {
     await browser?.close();

@@ -2,7 +2,9 @@ import { invalid, isPromiseLike, renderValue, requireFunction } from '@treering/
 import {
   type Catalog,
   type CollectionSpec,
+  HAS_FILES,
   MemoryDevice,
+  noFilesError,
   type Recovery,
   type RevisionInfo,
 } from '@treering/store';
@@ -171,7 +173,8 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   backup(path: string, options?: BackupOptions): Promise<BackupResult> {
-    return backUp(this.scope.store, path, options);
+    if (HAS_FILES) return backUp(this.scope.store, path, options);
+    return Promise.reject(noFilesError(path));
   }
 
   async compact(options?: CompactOptions): Promise<CompactResult> {

@@ -3,8 +3,10 @@ import { algorithmOf } from '@treering/kinds';
 import {
   defaultHost,
   type Device,
+  HAS_FILES,
   type Host,
   MemoryDevice,
+  noFilesError,
   type OpenedFile,
   openStore,
   type Permissions,
@@ -25,7 +27,10 @@ export function open(image: Uint8Array | ArrayBuffer, options?: OpenOptions): Da
 export function open(options?: OpenOptions): Database;
 export function open(nothing: undefined, options: OpenOptions): Database;
 export function open(source?: unknown, options?: OpenOptions): Database {
-  if (typeof source === 'string') return openPath(source, options);
+  if (typeof source === 'string') {
+    if (HAS_FILES) return openPath(source, options);
+    throw noFilesError(source);
+  }
   const bytes = bytesOf(source);
   if (bytes !== undefined) {
     const settings = settingsOf(defaultHost, {

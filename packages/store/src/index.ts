@@ -1,7 +1,14 @@
 // The facade. What works on records, as upkeep does, is in records.ts.
 export type { Device, Permissions } from './host/device';
-export type { AsyncContext, Host, OpenedFile, Timer } from './host/host';
+export {
+  type AsyncContext,
+  type Host,
+  noFilesError,
+  type OpenedFile,
+  type Timer,
+} from './host/host';
 export { MemoryDevice } from './host/memory-device';
+export { openOpfsDevice } from './host/opfs';
 export { type Block, ScratchFile } from './host/scratch-file';
 export { threadWide } from './host/thread-wide';
 export { zlib } from './host/zlib';
@@ -12,7 +19,7 @@ export type { RevisionInfo } from './revisions/lookup';
 export type { ValueSink } from './graph/page-draft';
 export type { Recovery } from './commit/recovery';
 export type { SyncMode } from './commit/writer';
-export { defaultHost } from './system/node';
+export { defaultHost, HAS_FILES } from './system/node';
 export { openStore } from './record-manager';
 export type {
   Catalog,

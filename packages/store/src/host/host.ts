@@ -1,3 +1,4 @@
+import { invalid, type TreeringError } from '@treering/core';
 import type { Device, Permissions } from './device';
 import type { Peers } from './peers';
 
@@ -38,6 +39,11 @@ export function closeFile({ peers, device }: OpenedFile): void {
   } finally {
     device.close();
   }
+}
+
+export function noFilesError(path: string): TreeringError {
+  const advice = 'use open(), open(bytes), db.toBytes() or treering/opfs instead';
+  return invalid(`cannot use the file ${path} in a browser; ${advice}`);
 }
 
 /** A value that follows a call through its awaits. A browser keeps it only until the first. */

@@ -1,6 +1,6 @@
 import { invalid } from '@treering/core';
 import type { Device } from '../host/device';
-import type { AsyncContext, Host, Timer } from '../host/host';
+import { type AsyncContext, type Host, noFilesError, type Timer } from '../host/host';
 import { MemoryDevice } from '../host/memory-device';
 
 /** The most that `getRandomValues` gives at once. */
@@ -76,8 +76,10 @@ function asyncContext<T>(): AsyncContext<T> {
 }
 
 function noFiles(path: string): never {
-  throw invalid(`cannot use the file ${path} in a browser; call open() or open(bytes) instead`);
+  throw noFilesError(path);
 }
+
+export const HAS_FILES: boolean = false;
 
 export const defaultHost: Host = {
   time: (): number => Date.now(),

@@ -19,6 +19,9 @@ function asyncContext<T>(): AsyncContext<T> {
   };
 }
 
+/** False in the browser build, which then leaves out the code that only files need. */
+export const HAS_FILES: boolean = true;
+
 export const defaultHost: Host = {
   time: (): number => Date.now(),
   randomBytes,
