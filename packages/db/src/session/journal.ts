@@ -75,7 +75,10 @@ export class Journal implements StoreTransaction, Catalog {
   /** Forgets what it has noted, and may then be used again. */
   clear(): void {
     this.#notes.reset();
-    [this.#blocks, this.#calls, this.#met, this.#firstOpen] = [[], [], [], 0];
+    this.#blocks = [];
+    this.#calls = [];
+    this.#met = [];
+    this.#firstOpen = 0;
     this.#scratch?.close();
     this.#scratch = undefined;
   }

@@ -8,8 +8,19 @@ import {
   type Tag,
 } from '@treering/store/records';
 import type { Task, TaskOptions } from '../base/task';
-import { advance, Budget, type MoveRules, moveTree, Pass, type Place, rest } from './pass';
-import { CompactionStep, pinsOf, type Reader, readersOf } from './step';
+import {
+  advance,
+  Budget,
+  CompactionStep,
+  type MoveRules,
+  moveTree,
+  Pass,
+  pinsOf,
+  type Place,
+  type Reader,
+  readersOf,
+  rest,
+} from './step';
 
 export type CompactOptions = TaskOptions;
 
