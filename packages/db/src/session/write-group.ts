@@ -215,7 +215,15 @@ export class WriteGroup {
       this.#transaction.beginSavepoint();
       return this.#transaction;
     };
-    running.scope.moveTo(() => journal.replayIn(() => writer.keepingLock(turnOver)));
+    try {
+      running.scope.moveTo(() => journal.replayIn(() => writer.keepingLock(turnOver)));
+    } catch (error) {
+      if (this.#held.length > 0) throw error;
+      // The commit went through, so this is the one callback's failure.
+      this.#leaveCallback()?.reject(error);
+      this.#connection.rollback(this.#transaction);
+      this.#end();
+    }
     this.#journal = undefined;
     journal.clear();
   }

@@ -370,6 +370,22 @@ describe('a callback that keeps awaiting', () => {
     expect(await outcomes([taken, pushed, loading])).toEqual(['done', 'done', 'done']);
   });
 
+  test('fails alone if its changes cannot be made again', async () => {
+    const { db, tree, put } = setUp();
+    let compare = backwards.compare;
+    const key = { ...backwards, compare: (a, b) => compare(a, b) };
+    const slow = (tx) => {
+      tx.tree('o', { key }).set(1, 1).set(2, 2);
+      compare = fail;
+      return gate().opened;
+    };
+    const results = outcomes([put(1), db.writeAsync(slow), put(2)]);
+    await elapse(50);
+    expect(await results).toEqual(['done', 'undone', 'done']);
+    expect([db.collections().length, [...tree.keys()]]).toEqual([1, [1, 2]]);
+    expectSound(db);
+  });
+
   test('keeps its iterators, cursors and streams, and can still be undone alone', async () => {
     const { db, tree, put } = setUp();
     const earlier = put(1);
