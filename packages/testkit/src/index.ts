@@ -7,3 +7,4 @@ export * from './simulated-peers';
 export { SURVIVALS, type Survival } from './page-cache';
 export { SECTOR_BYTES } from './sectors';
 export * from './chosen-hashes';
+export { availableSurroundings, nodeIn, signal } from './surroundings';

@@ -262,7 +262,7 @@ export class Writer {
 
   /** Takes the lock, and the file too if anyone else has written to it since our last turn. */
   #takeTurn(): DurableHeaders {
-    const { device, nodes, lockTimeoutMs } = this.#context;
+    const { nodes, lockTimeoutMs } = this.#context;
     if (!this.tryLock(lockTimeoutMs)) throw this.lockedError();
     const known = this.#headers?.latest ?? this.#headerAtOpen;
     if (this.#guard.beginTurn(known)) this.#headers = undefined;

@@ -1,4 +1,6 @@
 import fs from 'node:fs';
+import os from 'node:os';
+import util from 'node:util';
 import fc from 'fast-check';
 import { tempPath } from '@treering/testkit';
 import { nodeFile } from '../system/files';
@@ -120,4 +122,15 @@ test('the descriptor stays open until a sync in flight has ended', async () => {
   expect(close).not.toHaveBeenCalled();
   await synced;
   expect(close).toHaveBeenCalledTimes(1);
+});
+
+(process.platform === 'win32' ? test.skip : test)('a used-up quota is known by its number', () => {
+  const errno = -os.constants.errno.EDQUOT;
+  // Node reports it in the one form from its native code, and in the other from JavaScript.
+  for (const code of [util.getSystemErrorName(errno), 'UNKNOWN']) {
+    const sync = () => {
+      throw Object.assign(new Error(code), { code, errno });
+    };
+    expect(() => new FileDevice('app.db', { sync }).sync()).toThrow(/quota is used up/);
+  }
 });

@@ -1,13 +1,21 @@
-import { fork } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import os from 'node:os';
 import { dirname, join } from 'node:path';
 import util from 'node:util';
 import { Worker } from 'node:worker_threads';
-import { bundleProgram, Random, tempPath, testSeed } from '@treering/testkit';
+import {
+  availableSurroundings,
+  bundleProgram,
+  nodeIn,
+  Random,
+  signal,
+  tempPath,
+  testSeed,
+} from '@treering/testkit';
 import { Census } from '../sharing/census';
-import { loadFileLocks } from './file-locks';
+import { loadFileLocks, survivesAddon } from './file-locks';
 import { openFile } from './files';
 
 const posixTest = process.platform === 'win32' ? test.skip : test;
@@ -26,10 +34,24 @@ function open({ at = path, locks = realLocks, readOnly = false } = {}) {
   return handle.peers;
 }
 
-function start(...args) {
-  children.push(fork(program, args));
+function startIn(surroundings, ...args) {
+  const [command, ...flags] = nodeIn(surroundings);
+  const stdio = ['ignore', 1, surroundings === 'contained' ? 'ignore' : 2, 'ipc'];
+  children.push(spawn(command, [...flags, program, ...args], { stdio }));
   return children.at(-1);
 }
+
+const start = (...args) => startIn('addon', ...args);
+const kill = (child) => Promise.all([once(child, 'exit'), signal(child, 'SIGKILL')]);
+/** Runs a test that starts programs in these surroundings, unless the system forbids one. */
+const testIn = (...list) =>
+  list.every((one) => availableSurroundings().includes(one)) ? test : test.skip;
+const PAIRS = [
+  ['with locks', {}, {}],
+  ['without locks', NO_ADDON, NO_ADDON],
+  ['with locks, then without', {}, NO_ADDON],
+  ['without locks, then with', NO_ADDON, {}],
+];
 
 const pin = (sequence) => ({
   sequence,
@@ -77,41 +99,47 @@ afterEach(() => {
 
 test('the addon loads', () => expect(realLocks).toBeDefined());
 
-test('there is one writer, and closing another handle does not free its lock', () => {
-  const [first, second, third] = [open(), open(), open()];
-  expect([first.lockWriter(0), second.lockWriter(0), second.lockWriter(30)]).toEqual([
-    true,
-    false,
-    false,
-  ]);
-  second.close();
-  handles[1].device.close();
-  expect(third.lockWriter(0)).toBe(false);
-  first.unlockWriter();
-  expect(third.lockWriter(0)).toBe(true);
-  expect(() => second.scan()).toThrow(expect.objectContaining({ code: 'CLOSED' }));
-});
+test.each(PAIRS)(
+  'there is one writer, and closing another handle does not free its lock, %s',
+  (_, one, others) => {
+    const [first, second, third] = [open(one), open(others), open(others)];
+    expect([first.lockWriter(0), second.lockWriter(0), second.lockWriter(30)]).toEqual([
+      true,
+      false,
+      false,
+    ]);
+    second.close();
+    handles[1].device.close();
+    expect(third.lockWriter(0)).toBe(false);
+    first.unlockWriter();
+    expect(third.lockWriter(0)).toBe(true);
+    expect(() => second.scan()).toThrow(expect.objectContaining({ code: 'CLOSED' }));
+  },
+);
 
-test('pins and recovery are seen by others, and the last to leave removes the folder', () => {
-  const [writer, reader] = [open(), open({ readOnly: true })];
-  expect(fs.existsSync(folder)).toBe(false);
-  expect(writer.scan()).toEqual([]);
-  const many = holding(...Array.from({ length: 100 }, (_, index) => 2 ** 40 + index));
-  expect(reader.publish(many)).toBe(true);
-  expect(writer.scan()).toEqual([
-    { ...many, processId: process.pid, threadId: expect.any(Number) },
-  ]);
-  reader.publish(holding(5));
-  expect([seenBy(writer), seenBy(reader)]).toEqual([[5], []]);
-  expect(reader.isRecovered()).toBe(false);
-  writer.announceRecovered();
-  writer.publish(holding());
-  expect([reader.isRecovered(), writer.isRecovered()]).toEqual([true, false]);
-  writer.close();
-  expect(reader.isRecovered()).toBe(false);
-  reader.close();
-  expect(fs.existsSync(folder)).toBe(false);
-});
+test.each(PAIRS)(
+  'pins and recovery are seen by others, and the last to leave removes the folder, %s',
+  (_, one, other) => {
+    const [writer, reader] = [open(one), open({ ...other, readOnly: true })];
+    expect(fs.existsSync(folder)).toBe(false);
+    expect(writer.scan()).toEqual([]);
+    const many = holding(...Array.from({ length: 100 }, (_, index) => 2 ** 40 + index));
+    expect(reader.publish(many)).toBe(true);
+    expect(writer.scan()).toEqual([
+      { ...many, processId: process.pid, threadId: expect.any(Number) },
+    ]);
+    reader.publish(holding(5));
+    expect([seenBy(writer), seenBy(reader)]).toEqual([[5], []]);
+    expect(reader.isRecovered()).toBe(false);
+    writer.announceRecovered();
+    writer.publish(holding());
+    expect([reader.isRecovered(), writer.isRecovered()]).toEqual([true, false]);
+    writer.close();
+    expect(reader.isRecovered()).toBe(false);
+    reader.close();
+    expect(fs.existsSync(folder)).toBe(false);
+  },
+);
 
 test('a scan by a lone handle lists nothing and opens nothing', () => {
   const writer = open();
@@ -262,8 +290,29 @@ describe('races', () => {
     expect(probes).toBe(4);
   });
 
+  test.each([NO_ADDON, {}])(
+    'of two writers that claim at the same moment, one wins (%#)',
+    (options) => {
+      const { ftruncateSync } = fs;
+      for (const when of ['before', 'after']) {
+        const [first, second] = [open(options), open(NO_ADDON)];
+        first.scan();
+        let secondWon;
+        // The second arrives only now, so the first has not listed it yet.
+        jest.spyOn(fs, 'ftruncateSync').mockImplementationOnce((...args) => {
+          if (when === 'before') secondWon = second.lockWriter(0);
+          ftruncateSync(...args);
+          if (when === 'after') secondWon = second.lockWriter(0);
+        });
+        expect([first.lockWriter(0), secondWon]).toEqual([when === 'after', when === 'before']);
+        [first, second].forEach((peers) => peers.close());
+      }
+    },
+  );
+
   test('processes that come and go at once miss no pin and leave nothing', async () => {
-    const exits = await Promise.all([1, 2, 3].map(() => once(start('churn', path), 'exit')));
+    const three = ['addon', 'addon', 'bare'].map((where) => startIn(where, 'churn', path));
+    const exits = await Promise.all(three.map((child) => once(child, 'exit')));
     expect(exits.map(([code]) => code)).toEqual([0, 0, 0]);
     expect(fs.existsSync(folder)).toBe(false);
   });
@@ -299,32 +348,60 @@ describe('other names', () => {
 });
 
 describe('other threads and processes', () => {
-  test.each(['process', 'worker'])('the lock and pins of a killed %s end with it', async (kind) => {
-    const other =
-      kind === 'process'
-        ? start('hold', path)
-        : new Worker(program, { workerData: ['hold', path] });
-    await once(other, 'message');
-    const peers = open();
-    const state = () => [peers.lockWriter(0), peers.isRecovered(), seenBy(peers)];
-    const before = state();
-    if (kind === 'worker') await other.terminate();
-    else await Promise.all([once(other, 'exit'), other.kill('SIGKILL')]);
-    expect(before).toEqual([false, true, [7]]);
-    expect(state()).toEqual([true, false, []]);
-    peers.close();
-    expect(fs.existsSync(folder)).toBe(false);
+  describe.each([
+    ['process', 'addon'],
+    ['process', 'bare'],
+    ['process', 'contained'],
+    ['worker', 'addon'],
+    ['worker', 'bare'],
+  ])('a killed %s (%s)', (kind, where) => {
+    testIn(where).each([{}, NO_ADDON])('takes its lock and pins with it (%#)', async (options) => {
+      const execArgv = nodeIn(where).slice(1);
+      const other =
+        kind === 'process'
+          ? startIn(where, 'hold', path)
+          : new Worker(program, { workerData: ['hold', path], execArgv });
+      await once(other, 'message');
+      const isSolo = markers()[0].endsWith('.solo');
+      const peers = open(options);
+      const state = () => [peers.lockWriter(0), peers.isRecovered(), seenBy(peers)];
+      const before = state();
+      await (kind === 'worker' ? other.terminate() : kill(other));
+      expect([isSolo, ...before]).toEqual([where !== 'addon', false, true, [7]]);
+      expect(state()).toEqual([true, false, []]);
+      peers.close();
+      expect(fs.existsSync(folder)).toBe(false);
+    });
   });
 
-  test('four processes take 500 turns each', async () => {
-    const four = [1, 2, 3, 4].map(() => start('count', path));
-    await Promise.all(four.map((child) => once(child, 'message')));
-    const done = four.map((child) => once(child, 'message'));
-    four.forEach((child) => child.send('go'));
-    const seen = (await Promise.all(done)).flatMap(([values]) => values);
-    expect(new Set(seen).size).toBe(2000);
-    expect(fs.readFileSync(path).readUint32BE()).toBe(2000);
+  posixTest('a stopped writer stays alive, however often it is asked', async () => {
+    const other = startIn('bare', 'hold', path);
+    await once(other, 'message');
+    signal(other, 'SIGSTOP');
+    const peers = open(NO_ADDON);
+    for (let asks = 0; asks < 600; asks++) expect(peers.lockWriter(0)).toBe(false);
+    expect(peers.isRecovered()).toBe(true);
   });
+
+  test('a writer keeps its turn while an exit handler may still write', async () => {
+    expect((await once(start('exit-late', path), 'exit'))[0]).toBe(0);
+    expect(open(NO_ADDON).lockWriter(0)).toBe(true);
+  });
+
+  for (const list of [
+    ['addon', 'addon', 'addon', 'addon'],
+    ['addon', 'addon', 'bare', 'bare'],
+    ['addon', 'bare', 'contained', 'contained'],
+  ])
+    testIn(...list)(`four processes take 500 turns each (${list})`, async () => {
+      const four = list.map((where) => startIn(where, 'count', path));
+      await Promise.all(four.map((child) => once(child, 'message')));
+      const done = four.map((child) => once(child, 'message'));
+      four.forEach((child) => child.send('go'));
+      const seen = (await Promise.all(done)).flatMap(([values]) => values);
+      expect(new Set(seen).size).toBe(2000);
+      expect(fs.readFileSync(path).readUint32BE()).toBe(2000);
+    });
 
   test('a writer defers to the one who is next in line, but not for ever', () => {
     const peers = open();
@@ -363,7 +440,120 @@ describe('other threads and processes', () => {
   });
 });
 
+describe('signs of life', () => {
+  const filesOf = (pattern) => fs.readdirSync(folder).filter((name) => pattern.test(name));
+
+  async function leaveDeadWriter() {
+    const other = startIn('bare', 'hold', path);
+    await once(other, 'message');
+    await kill(other);
+  }
+
+  test('they work under a path that is too long for a socket', async () => {
+    path = join(dirname(path), `${'é'.repeat(70)}.db`);
+    fs.writeFileSync(path, '');
+    await leaveDeadWriter();
+    const [first, second] = [open(NO_ADDON), open(NO_ADDON)];
+    expect([first.lockWriter(0), second.lockWriter(0)]).toEqual([true, false]);
+  });
+
+  test.each([
+    ['pins', NO_ADDON],
+    ['solo', NO_ADDON],
+    ['solo', {}],
+  ])(
+    'a .%s marker without one, as version 0.1.0 leaves, is never swept on a guess (%#)',
+    (suffix, options) => {
+      const name = `1-0123456789abcdef.${suffix}`;
+      fs.mkdirSync(folder);
+      fs.writeFileSync(join(folder, name), '');
+      expect(() => open(options).lockWriter(0)).toThrow(folder);
+      expect(markers()).toEqual([name]);
+    },
+  );
+
+  linuxTest('a refusal proves nothing of a handle on another machine', async () => {
+    await leaveDeadWriter();
+    const NFS = { type: 0x6969 };
+    jest.spyOn(fs, 'statfsSync').mockReturnValue(NFS);
+    for (const options of [{}, NO_ADDON]) expect(() => open(options).lockWriter(0)).toThrow(LOCKED);
+
+    fs.rmSync(folder, { recursive: true });
+    expect([open(NO_ADDON).lockWriter(0), open(NO_ADDON).isRecovered()]).toEqual([true, false]);
+    jest.spyOn(fs, 'readFileSync').mockReturnValueOnce('another boot');
+    expect(() => open(NO_ADDON).scan()).toThrow(LOCKED);
+  });
+
+  linuxTest('no refusal is believed where a handle is refused by its own', async () => {
+    await leaveDeadWriter();
+    const [dead] = filesOf(/\.live$/);
+    const peers = open(NO_ADDON);
+    peers.publish(holding());
+    const own = join(
+      folder,
+      filesOf(/\.live$/).find((name) => name !== dead),
+    );
+    fs.unlinkSync(own);
+    fs.linkSync(join(folder, dead), own);
+    expect([peers.lockWriter(0), peers.isRecovered(), seenBy(peers)]).toEqual([false, false, [7]]);
+    expect(peers.explainLock()).toContain(folder);
+  });
+
+  test('a writer that cannot claim its turn, or list its rivals, does not take it', () => {
+    for (const call of ['ftruncateSync', 'readdirSync']) {
+      const [peers, other] = [open(), open(NO_ADDON)];
+      [peers, other].forEach((each) => each.publish(holding()));
+      const spy = jest.spyOn(fs, call).mockImplementation(fail('EIO'));
+      expect(() => peers.lockWriter(0)).toThrow(expect.objectContaining({ code: 'IO' }));
+      spy.mockRestore();
+      expect(other.lockWriter(0)).toBe(true);
+      other.close();
+    }
+  });
+
+  posixTest('a writer without locks takes no turn once its folder has been removed', () => {
+    const peers = open(NO_ADDON);
+    peers.scan();
+    fs.rmSync(folder, { recursive: true });
+    expect(() => peers.lockWriter(0)).toThrow(/open it again/);
+  });
+
+  test('what version 0.1.0 leaves of a marker that it sweeps goes later', async () => {
+    await leaveDeadWriter();
+    fs.unlinkSync(join(folder, markers()[0]));
+    for (const name of filesOf(/./)) fs.utimesSync(join(folder, name), 1, 1);
+    const peers = open();
+    peers.scan();
+    peers.close();
+    expect(fs.existsSync(folder)).toBe(false);
+  });
+
+  test.each([
+    [{}, true],
+    [{ deno: '2.9.6' }, false],
+    [{ bun: '1.3.14' }, false],
+    [{ bun: '1.10.0' }, true],
+    [{ bun: '2.0.0' }, true],
+  ])('the addon is loaded in %j: %s', (versions, expected) => {
+    expect(survivesAddon(versions)).toBe(expected);
+  });
+});
+
 describe('fallbacks', () => {
+  test('handles see each other where an empty file has no inode number of its own', () => {
+    const { fstatSync } = fs;
+    jest.spyOn(fs, 'fstatSync').mockImplementation((...args) => {
+      const stats = fstatSync(...args);
+      return Number(stats.size) > 0 ? stats : Object.assign(stats, { ino: args[1] ? 1n : 1 });
+    });
+    const creator = open();
+    creator.publish(holding(5));
+    fs.writeFileSync(path, 'a header');
+    const later = open();
+    later.publish(holding(6));
+    expect([seenBy(later), seenBy(creator)]).toEqual([[5], [6]]);
+  });
+
   // The addon takes the name from libuv, which has none for ENOLCK.
   const noLocks = fail(util.getSystemErrorName(-os.constants.errno.ENOLCK));
   const NO_SUPPORT = { locks: { tryLock: noLocks, unlock: noLocks } };

@@ -54,7 +54,12 @@ if (job === 'read') {
   peers.lockWriter(0);
   peers.announceRecovered();
   peers.publish({ pins, holdsAll: false });
-  if (job === 'hold') {
+  if (job === 'exit-late') {
+    process.on('exit', () => {
+      const rival = openFile(path, { readOnly: false, create: false }, () => undefined);
+      process.exitCode = rival.peers.lockWriter(0) ? 1 : 0;
+    });
+  } else if (job === 'hold') {
     report('holding');
     stayAlive();
   }

@@ -1,7 +1,8 @@
-import { type ChildProcess, fork } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import path from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { bundleProgram } from '../programs';
+import { nodeIn, signal, type Surroundings } from '../surroundings';
 import type { ActorSetup, Order, Report } from './messages';
 
 export type Host = 'worker' | 'process';
@@ -17,16 +18,18 @@ export class Actor {
 
   constructor(
     host: Host,
+    surroundings: Surroundings,
     setup: ActorSetup,
     first: Order,
     onReport: (report: Report) => Promise<Order>,
   ) {
     const program = bundleProgram(path.join(__dirname, 'actor-program.ts'));
     const argv = [JSON.stringify(setup)];
+    const [command, ...flags] = nodeIn(surroundings);
     const child = (this.#child =
       host === 'worker'
-        ? new Worker(program, { argv, execArgv: [] })
-        : fork(program, argv, { execArgv: [] }));
+        ? new Worker(program, { argv, execArgv: surroundings === 'addon' ? [] : ['--no-addons'] })
+        : spawn(command, [...flags, program, ...argv], { stdio: [0, 1, 2, 'ipc'] }));
     const fail = (why: unknown): void => {
       if (!this.#isKilled) void onReport({ failure: `a ${setup.role} ${host} ended: ${why}` });
     };
@@ -41,14 +44,14 @@ export class Actor {
   }
 
   /** Only for a process, and not on Windows. */
-  signal(signal: 'SIGSTOP' | 'SIGCONT'): void {
-    if (!(this.#child instanceof Worker)) this.#child.kill(signal);
+  signal(name: 'SIGSTOP' | 'SIGCONT'): void {
+    if (!(this.#child instanceof Worker)) signal(this.#child, name);
   }
 
   async kill(): Promise<void> {
     this.#isKilled = true;
     if (this.#child instanceof Worker) await this.#child.terminate();
-    else this.#child.kill('SIGKILL');
+    else signal(this.#child, 'SIGKILL');
     await this.#exited;
   }
 

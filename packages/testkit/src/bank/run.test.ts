@@ -3,11 +3,22 @@ import { testSeed } from '../seed';
 import { audit, openAccounts } from './ledger';
 import { runBank } from './run';
 
-test('every snapshot adds up while writers and readers are killed and suspended', async () => {
-  const { commits, audits, kills } = await runBank({ seed: testSeed, durationMs: 2000 });
-  expect(Math.min(commits, audits)).toBeGreaterThan(100);
-  expect(kills).toBeGreaterThanOrEqual(4);
-});
+test.each([
+  ['with the addon', ['addon']],
+  ['without it', ['bare']],
+  ['with it, without it and in containers', undefined],
+] as const)(
+  'every snapshot adds up while actors are killed and suspended, %s',
+  async (_, surroundings) => {
+    const { commits, audits, kills } = await runBank({
+      seed: testSeed,
+      durationMs: 2000,
+      surroundings,
+    });
+    expect(Math.min(commits, audits)).toBeGreaterThan(100);
+    expect(kills).toBeGreaterThanOrEqual(4);
+  },
+);
 
 test('the audit notices missing money', () => {
   const db = open();

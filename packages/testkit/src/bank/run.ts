@@ -5,6 +5,7 @@ import path from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { open, type Snapshot } from '@treering/db';
 import { Random } from '../random';
+import { availableSurroundings, type Surroundings } from '../surroundings';
 import { Actor, type Host } from './actor';
 import { audit, openAccounts, PAGE_BYTES } from './ledger';
 import type { ActorSetup, Order, Report } from './messages';
@@ -14,6 +15,8 @@ export interface BankOptions {
   readonly seed: number;
   /** It runs at least this long, and until every kind of fault has happened. */
   readonly durationMs: number;
+  /** Each actor starts in one of these. By default, in any that the system allows. */
+  readonly surroundings?: readonly Surroundings[];
 }
 
 export interface BankResult {
@@ -40,9 +43,10 @@ const READER_HOSTS: readonly Host[] = ['worker', 'worker', 'process', 'process']
 const CAN_SUSPEND = process.platform !== 'win32';
 
 /** Rejects, naming the seed, at a wrong total, a revision that goes back or a file that grows. */
-export async function runBank({ seed, durationMs }: BankOptions): Promise<BankResult> {
+export async function runBank(options: BankOptions): Promise<BankResult> {
+  const { seed, durationMs, surroundings = availableSurroundings() } = options;
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'treering-bank-'));
-  const bank = new Bank(path.join(folder, 'bank.db'), new Random(seed));
+  const bank = new Bank(path.join(folder, 'bank.db'), new Random(seed), surroundings);
   try {
     return await bank.run(durationMs);
   } catch (error) {
@@ -56,12 +60,14 @@ export async function runBank({ seed, durationMs }: BankOptions): Promise<BankRe
 class Bank {
   readonly #path: string;
   readonly #random: Random;
+  readonly #surroundings: readonly Surroundings[];
   readonly #actors: Actor[] = [];
   readonly #counts = { audits: 0, kills: 0, suspensions: 0, peakFileBytes: 0 };
   #floor: number = 1;
   #failure: string | undefined = undefined;
 
-  constructor(filePath: string, random: Random) {
+  constructor(filePath: string, random: Random, surroundings: readonly Surroundings[]) {
+    this.#surroundings = surroundings;
     this.#path = filePath;
     this.#random = random;
   }
@@ -121,7 +127,8 @@ class Bank {
       else await delay(setup.seed % 10);
       return { floor: this.#floor };
     };
-    this.#actors[index] = new Actor(host, setup, { floor: this.#floor }, onReport);
+    const surroundings = this.#random.pick(this.#surroundings);
+    this.#actors[index] = new Actor(host, surroundings, setup, { floor: this.#floor }, onReport);
   }
 
   #note(report: Report): void {

@@ -5,8 +5,8 @@ import { runKills, runWriter, verifyFile } from './run';
 import { applyRevision, verifyRevision } from './workload';
 
 it('loses no acknowledged commit when real writers are killed at random moments', async () => {
-  const { commits } = await runKills(testSeed, 8);
-  expect(commits).toBeGreaterThan(8);
+  const { commits } = await runKills(testSeed, 12);
+  expect(commits).toBeGreaterThan(12);
 });
 
 (process.platform === 'win32' ? it.skip : it).each(['full', 'relaxed'] as const)(

@@ -5,6 +5,7 @@ import path from 'node:path';
 import { open, type OpenOptions } from '@treering/db';
 import { bundleProgram } from '../programs';
 import { Random } from '../random';
+import { availableSurroundings, nodeIn, signal, type Surroundings } from '../surroundings';
 import { tempPath } from '../temp';
 import { verifyRevision } from './workload';
 import type { WriterJob } from './writer-program';
@@ -23,24 +24,34 @@ interface Ending {
 }
 
 /** Runs a writer in a process of its own, until it is killed or a write fails. */
-export async function runWriter(job: WriterJob, ending: Ending): Promise<WriterReport> {
+export async function runWriter(
+  job: WriterJob,
+  ending: Ending,
+  surroundings: Surroundings = 'addon',
+): Promise<WriterReport> {
   const { kill, fileLimitBlocks } = ending;
   const program = bundleProgram(path.join(__dirname, 'writer-program.ts'));
-  const node = [process.execPath, program, JSON.stringify(job)];
+  const node = [...nodeIn(surroundings), program, JSON.stringify(job)];
   const limited = ['sh', '-c', `ulimit -f ${fileLimitBlocks} && exec "$@"`, 'sh', ...node];
   const [command, ...args] = fileLimitBlocks === undefined ? node : limited;
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'] });
   let [output, errors] = ['', ''];
+  let wasKilled = false;
   let timer: NodeJS.Timeout | undefined;
   child.stderr.on('data', (data: Buffer): string => (errors += data));
   child.stdout.on('data', (data: Buffer): void => {
     output += data;
     if (kill === undefined || output.split('\n').length <= kill.afterLines) return;
-    timer ??= setTimeout((): boolean => child.kill('SIGKILL'), kill.delayMs);
+    timer ??= setTimeout((): void => {
+      wasKilled = child.exitCode === null;
+      signal(child, 'SIGKILL');
+    }, kill.delayMs);
   });
   const [exitCode] = await once(child, 'close');
   clearTimeout(timer);
-  if (kill === undefined ? exitCode !== 0 : !child.killed || errors !== '') {
+  // `unshare` complains that it cannot pass its child's SIGKILL on to itself.
+  errors = errors.replace(/^unshare: sigprocmask.*\n/m, '');
+  if (kill === undefined ? exitCode !== 0 : !wasKilled || errors !== '') {
     throw new Error(
       `the writer ended by itself, with code ${exitCode}: ${output.slice(-50)}${errors}`,
     );
@@ -80,12 +91,15 @@ export async function runKills(seed: number, kills: number): Promise<{ commits: 
       };
       const job = { file, seed, options };
       const afterLines = random.chance(0.2) ? 1 : random.between(2, 20);
-      const { acknowledged } = await runWriter(job, {
-        kill: { afterLines, delayMs: random.below(25) },
-      });
+      const kill = { afterLines, delayMs: random.below(25) };
+      const { acknowledged } = await runWriter(job, { kill }, random.pick(availableSurroundings()));
       revision = acknowledged ?? revision;
       // Looking read-only leaves the recovery to the next writer, which may be killed in it.
-      revision = verifyFile(job, revision, revision > 0 && random.chance(0.6));
+      // Looking at a copy leaves it the dead writer's marker, too.
+      const copy = { ...job, file: `${file}.copy` };
+      const isCopied = revision > 0 && random.chance(0.4);
+      if (isCopied) fs.copyFileSync(file, copy.file);
+      revision = verifyFile(isCopied ? copy : job, revision, revision > 0 && random.chance(0.6));
     }
   } catch (cause) {
     throw new Error(`The kills failed with seed ${seed}: ${cause}`, { cause });
