@@ -22,6 +22,7 @@ const objectOf = (n) => ({
   map: new Map([[n, new Set([-0, BigInt(n)])]]),
   floats: Float64Array.of(n, Infinity),
   text: `é😀${n}`,
+  latin1: 'crème brûlée '.repeat(n % 9),
 });
 
 const collectionsOf = (source) => ({
@@ -62,6 +63,9 @@ function verify(source, turns) {
   }
 }
 
+// On Node 22.7.0, this spoils every later `Buffer.from` of such text.
+for (let call = 0; call < 200_000; call++) Buffer.from('é');
+
 for (const [name, options] of Object.entries(FILES)) {
   const file = path.join(folder, `${name}.db`);
   const db = open(file, { ...options, create: turn === 0 });
@@ -86,6 +90,8 @@ const texts = Array.from({ length: turn + 1 }, (_, at) => textOf(at));
 assert.deepEqual(await level.values().all(), texts);
 await level.close();
 
-const { bun, node } = process.versions;
-const runtime = bun ? `Bun ${bun}` : `Node ${node}`;
-console.log(`${runtime} ${turn === 0 ? 'wrote' : 'read and extended'} the files.`);
+const { bun, deno, node } = process.versions;
+const runtime = bun ? `Bun ${bun}` : deno ? `Deno ${deno}` : `Node ${node}`;
+console.log(
+  `${runtime} for ${process.platform} ${turn === 0 ? 'wrote' : 'read and extended'} the files.`,
+);
