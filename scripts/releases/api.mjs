@@ -87,11 +87,12 @@ function checkTypes(folder, sections) {
   assert.ok(problems.length === 0, ts.formatDiagnostics(problems, ts.createCompilerHost(options)));
 }
 
-/** A command or flag may gain choices and optional arguments, but no demands. */
+/** A command or flag may gain choices and optional arguments or drop a demand, but make no new one. */
 function checkCommand(before, now) {
   const wordsOf = (line) => line.split(/[\s,;().|]+/).filter(Boolean);
+  const optional = (word) => word.replace(/^<(.*)>$/, '[$1]');
   const offers = (words, wanted) =>
-    wanted.every((word) => words.includes(word)) &&
+    wanted.every((word) => words.includes(word) || words.includes(optional(word))) &&
     words.every((word) => wanted.includes(word) || !/^(<|required$)/.test(word));
   const blocksOf = (text) =>
     text
