@@ -12,7 +12,7 @@ import typescript from 'typescript-eslint';
  */
 const LAYERS = {
   core: [[], 'errors bytes codecs node btree htree persistent'],
-  store: [['core'], 'host pages revisions sharing space graph commit system'],
+  store: [['core'], 'host pages log revisions sharing space graph commit system'],
   htree: [['core'], ''],
   kinds: [['core', 'store', 'htree'], ''],
   upkeep: [['core', 'store', 'store/records', 'kinds'], 'base check inspect copy compact salvage'],

@@ -98,7 +98,7 @@ function openSaved(path: string, settings: Settings): OpenedPath {
   try {
     const permissions = (): Permissions | undefined => file.permissions();
     const memory = { device: file.load() };
-    const connection = connect(memory, 'write', { ...settings, permissions }, file);
+    const connection = connect(memory, 'write', { ...settings, permissions, logs: false }, file);
     const housekeeping = {
       remove: settings.deleteOnClose ? (): void => file.remove() : undefined,
       save: settings.deleteOnClose ? undefined : (): void => file.save(connection.store),
@@ -126,7 +126,7 @@ function openCopy(path: string, settings: Settings): Database {
 
 function openPrivate(device: Device, settings: Settings): Database {
   const access = settings.readOnly ? 'image' : 'write';
-  return new OpenDatabase(connect({ device }, access, settings), {});
+  return new OpenDatabase(connect({ device }, access, { ...settings, logs: false }), {});
 }
 
 /** Opens the store, and brings its `keepRevisions` in line with the option. */

@@ -1,12 +1,14 @@
 import { hasCode, TreeringError } from '@treering/core';
 import { FailStopDevice } from './commit/guarded-device';
-import { chooseHeader, type Recovery, type Verdict } from './commit/recovery';
+import { chooseHeader, type Recovery, type Verdict, withLog } from './commit/recovery';
 import { lockedError, Writer } from './commit/writer';
 import type { Device } from './host/device';
 import { closedError } from './host/file-device';
 import { closeFile, type Host, type OpenedFile } from './host/host';
 import { NO_PEERS, type Peers } from './host/peers';
 import { ScratchFile } from './host/scratch-file';
+import { Log } from './log/log';
+import { commitNumber, type Head, type LoggedRoot } from './log/replay';
 import { type Header, HeaderSlots, isSameCommit, newHeader, type Slot } from './pages/header';
 import { NodeStore, type UserCode } from './pages/node-store';
 import { RecordReader } from './pages/records';
@@ -53,8 +55,9 @@ export class RecordManager implements Store {
   readonly isExclusive: boolean;
   isClosed: boolean = false;
   readonly #watch: HeaderWatch | undefined;
-  #header: Header;
-  #catalog: CatalogTree;
+  readonly #log: Log;
+  /** The collections of one commit, kept for as long as it is the latest. */
+  #current: { readonly head: Head; readonly catalog: CatalogTree } | undefined = undefined;
 
   constructor(rawDevice: Device, peers: Peers, options: StoreOptions) {
     const { host, algorithmOf, access, lockTimeoutMs } = options;
@@ -81,20 +84,23 @@ export class RecordManager implements Store {
     const settle = (): Slot[] => readSettled(slots, peers, host);
     const verdict = needsLock ? chooseHeader(nodes, slots.requireSound()) : this.#observe(slots);
     const { header } = verdict.chosen;
-    this.#recoveryAtOpen = verdict.recovery;
-    this.#header = header;
-    this.#catalog = new CatalogTree(nodes, algorithmOf, header.catalog);
+    const hasReaders = (): boolean => !pins.isEmpty || this.userCode.isRunning;
+    const log = (this.#log = new Log(records, header, hasReaders));
     this.#watch = this.isExclusive
       ? undefined
       : new HeaderWatch(slots, settle, header, verdict.rejected?.header);
 
     const { isExclusive } = this;
-    const latest = (): Header => this.latest();
-    const pins = new Pins({ host, peers, addressBytes: records.addressBytes, isExclusive, latest });
+    const latest = (): Head => this.latest();
+    const pins: Pins = new Pins({ host, peers, records, isExclusive, latest });
     this.pins = pins;
+    if (isExclusive) {
+      log.follow(header);
+      log.readTail();
+    } else if (header.log !== undefined) this.latest();
+    this.#recoveryAtOpen = withLog(verdict, log);
     if (access === 'read' || access === 'image') return;
 
-    const publish = (committed: Header): void => this.#adopt(committed);
     const takesTurns = access === 'turns';
     const context = {
       host,
@@ -105,7 +111,8 @@ export class RecordManager implements Store {
       pins,
       takesTurns,
       lockTimeoutMs,
-      publish,
+      log,
+      logs: options.logs === true,
     };
     this.writer = new Writer(context, header);
     // A cleanly closed file is left untouched until the first write.
@@ -124,9 +131,9 @@ export class RecordManager implements Store {
   }
 
   /** The newest commit that has finished, on any handle. */
-  latest(): Header {
-    if (this.#watch !== undefined) this.#adopt(this.#watch.poll());
-    return this.#header;
+  latest(): Head {
+    if (this.#watch !== undefined) this.#follow(this.#watch);
+    return this.#log.head;
   }
 
   get revision(): number {
@@ -134,12 +141,11 @@ export class RecordManager implements Store {
   }
 
   latestCatalog(): CatalogTree {
-    this.latest();
-    return this.#catalog;
+    return this.#catalogAt(this.latest());
   }
 
   catalogOf({ root }: HeldPin): CatalogTree {
-    return root === this.#header ? this.#catalog : this.#catalogAt(root);
+    return this.#catalogAt(root);
   }
 
   readPinned<T>(work: (catalog: CatalogTree) => T): T {
@@ -152,7 +158,7 @@ export class RecordManager implements Store {
     this.requireOpen();
     const { pins, nodes } = this;
     if (wanted === undefined) return pins.pinLatest(kind);
-    const choose = (latest: Header): RevisionRoot => {
+    const choose = (latest: Head): LoggedRoot => {
       const root =
         findKept(nodes, latest, wanted) ??
         (typeof wanted === 'number' ? pins.joinable(wanted) : undefined);
@@ -163,7 +169,7 @@ export class RecordManager implements Store {
   }
 
   share({ root }: HeldPin): HeldPin {
-    return this.pins.pinChosen('shared', (): RevisionRoot => root);
+    return this.pins.pinChosen('shared', (): LoggedRoot => root);
   }
 
   release(pin: HeldPin): void {
@@ -171,7 +177,7 @@ export class RecordManager implements Store {
   }
 
   isLatest({ root }: HeldPin): boolean {
-    return this.latest().sequence === root.sequence;
+    return commitNumber(this.latest()) === commitNumber(root);
   }
 
   /** Where the writer cannot see our pin, a page that fails its check has most likely been reused. */
@@ -182,7 +188,7 @@ export class RecordManager implements Store {
   }
 
   /** Holds the newest commit while `work` runs. A deep pin allows reading all of the file. */
-  withPin<T>(kind: PinKind, work: (pin: HeldPin<Header>) => T): T {
+  withPin<T>(kind: PinKind, work: (pin: HeldPin<Head>) => T): T {
     const pin = this.pins.pinLatest(kind);
     try {
       return work(pin);
@@ -232,20 +238,20 @@ export class RecordManager implements Store {
    */
   retryIfOvertaken<T>(work: () => T): T {
     for (let attempt = 1; ; attempt++) {
-      const { sequence } = this.#header;
+      const { sequence } = this.#log.head;
       try {
         return work();
       } catch (error) {
         if (this.pins.areHonoured || !hasCode(error, 'CORRUPT')) throw error;
         if (this.latest().sequence === sequence) throw error;
-        if (attempt === OVERTAKEN_ATTEMPTS) throw this.expired(this.#header, error);
+        if (attempt === OVERTAKEN_ATTEMPTS) throw this.expired(this.#log.head, error);
       }
     }
   }
 
   /** Whether the pages of a pin that is not honoured may have been reused. */
   isOvertaken(pin: HeldPin): boolean {
-    return !pin.isHonoured && !this.isLatest(pin);
+    return !pin.isHonoured && this.latest().sequence !== pin.root.sequence;
   }
 
   expired({ revision }: RevisionRoot, cause?: unknown): TreeringError {
@@ -268,14 +274,36 @@ export class RecordManager implements Store {
     }
   }
 
-  #catalogAt({ catalog }: RevisionRoot): CatalogTree {
-    return new CatalogTree(this.nodes, this.options.algorithmOf, catalog);
+  #catalogAt(root: LoggedRoot): CatalogTree {
+    if (root === this.#current?.head) return this.#current.catalog;
+    const catalog = new CatalogTree(this.nodes, this.options.algorithmOf, root);
+    if (root === this.#log.head) this.#current = { head: this.#log.head, catalog };
+    return catalog;
   }
 
-  #adopt(header: Header): void {
-    if (header === this.#header) return;
-    if (!isSameCommit(header, this.#header)) this.#catalog = this.#catalogAt(header);
-    this.#header = header;
+  /**
+   * Reads the log's tail first and the header second. Nothing holds the segment, whose pages may have
+   * been reused, but not while the header is still the same.
+   */
+  #follow(watch: HeaderWatch): void {
+    const log = this.#log;
+    for (let attempt = 1, first: Header | undefined; ; attempt++) {
+      const before = log.head;
+      let header: Header | undefined;
+      try {
+        log.readTail();
+        header = watch.poll();
+        if (!log.follow(header) || header.log === undefined) return;
+        // One written during this call has every commit that had returned in its closed segments.
+        if (header.sequence > (first ??= header).sequence) return;
+      } catch (error) {
+        if (!hasCode(error, 'CORRUPT')) throw error;
+        const newest = watch.poll();
+        if (isSameCommit(newest, header ?? before)) throw error;
+        if (attempt >= OVERTAKEN_ATTEMPTS) throw this.expired(newest, error);
+        log.forget();
+      }
+    }
   }
 
   /** Finds the newest whole commit without the lock, and so without writing. */

@@ -38,7 +38,7 @@ export {
 } from './pages/records';
 export {
   appendAddress,
-  decodeRevisionRoot,
+  encodeCollectionName,
   type RevisionRoot,
   type Root,
   rootOf,
@@ -50,12 +50,12 @@ export {
   collectionNameAt,
   decodeCollectionHeader,
   encodeCollectionHeader,
-  encodeCollectionName,
   OpenCollection,
 } from './revisions/catalog';
 export { History, KEPT, revisionAt, TAG, type Tag, USES } from './revisions/history';
 export { Census, Sequences } from './sharing/census';
 export { readSettled } from './sharing/header-watch';
+export { decodeOffer } from './sharing/pin-record';
 export { HeldPin, type PinKind } from './sharing/pins';
 export { stableScan } from './sharing/stable-scan';
 export { CopiedPages, decodeFiled, FILED, type Waiting, WATCHED } from './space/copied-pages';
@@ -71,6 +71,11 @@ export { PageMap } from './space/page-map';
 export { copyTree } from './graph/copier';
 export { type DraftContext, PageDraft } from './graph/page-draft';
 export { Reference, type Span, walk, walkCommit, walkFreeList, walkTree } from './graph/walker';
+export { searchFrames } from './log/entries';
+export { Log, replayUpTo } from './log/log';
+export { type Overlay, OverlayDraft } from './log/overlay';
+export { type Head, type LoggedRoot, Replay } from './log/replay';
+export { pagesOf, readSegment, readSegments, type Segment } from './log/segments';
 export { Bookkeeping } from './commit/bookkeeping';
 export { PageTransaction } from './commit/page-transaction';
 export { chooseHeader } from './commit/recovery';

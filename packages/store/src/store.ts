@@ -34,6 +34,8 @@ export interface StoreOptions {
   readonly create: boolean;
   readonly cacheBytes: number;
   readonly lockTimeoutMs: number;
+  /** Whether small commits may go to a log. One that the file has is read in any case. */
+  readonly logs?: boolean;
   readonly secret: Secret | undefined;
   /** These two count only when the database is created. */
   readonly pageBytes: number;

@@ -95,7 +95,9 @@ export class SimulatedPeers implements Peers {
     const { present } = this.#shared;
     const readPeer = (name: string): PeerPins | undefined => {
       const other = present.get(name);
-      return other && { ...copyList(other.#list), processId: other.id, threadId: 0 };
+      return (
+        other && { ...copyList(other.#list), processId: other.id, threadId: 0, knowsLog: true }
+      );
     };
     return this.#call('scan', () =>
       stableScan({

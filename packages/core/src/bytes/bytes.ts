@@ -284,6 +284,13 @@ export class ByteReader {
     return this.take(this.varint());
   }
 
+  /** As `sized`, with no copy of its own: in `out`, in place of what that held. */
+  sizedInto(out: ByteWriter): ByteWriter {
+    const count = this.varint();
+    const start = this.#advance(count);
+    return out.reset().append(this.#bytes, start, start + count);
+  }
+
   #advance(count: number): number {
     if (count > this.remaining) throw corrupt(`${this.#what} ends too early`);
     this.#at += count;

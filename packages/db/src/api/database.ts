@@ -171,6 +171,8 @@ export interface OpenOptions {
   password?: string | undefined;
   /** Encrypts the file with these 32 bytes. */
   key?: Uint8Array | undefined;
+  /** Whether small commits go to a log in the file, which is several times faster. By default they do. */
+  log?: boolean | undefined;
   /** Removes the file when the database is closed. */
   deleteOnClose?: boolean | undefined;
   /** Shares one connection with this thread's other handles that say so, until the last is closed. */

@@ -26,6 +26,7 @@ const OPTION_NAMES: readonly (keyof OpenOptions)[] = [
   'key',
   'deleteOnClose',
   'reuse',
+  'log',
 ];
 
 /** The options of `open`, checked and with their defaults. */
@@ -51,6 +52,7 @@ export function settingsOf(host: Host, options: OpenOptions = {}): Settings {
     cacheBytes: optionalCount(options.cacheBytes, 'cacheBytes') ?? DEFAULT_CACHE_BYTES,
     pageBytes: pageBytesOf(options.pageBytes),
     keepRevisions: optionalCount(options.keepRevisions, 'keepRevisions'),
+    logs: optionalBoolean(options.log, 'log') ?? false,
     takesTurns,
     lockTimeoutMs:
       optionalCount(options.lockTimeoutMs, 'lockTimeoutMs') ??

@@ -1,4 +1,6 @@
 import type { Device } from '../host/device';
+import type { Frame } from '../log/entries';
+import type { Log } from '../log/log';
 import { firstDataPage, HEADER_AREA_BYTES } from '../pages/geometry';
 import type { Header, HeaderSlots } from '../pages/header';
 import type { NodeStore } from '../pages/node-store';
@@ -13,10 +15,17 @@ export class DurableHeaders {
   latest: Header;
   synced: Header;
   #syncedSlot: number;
+  /** Whether the other slot holds the latest header too. */
+  #isCopied: boolean = true;
+  /** How many entries this handle has appended to logs, and how many of them are durable. */
+  #entries: number = 0;
+  #syncedEntries: number = 0;
+  readonly #log: Log;
   readonly #device: Device;
   readonly #slots: HeaderSlots;
 
-  private constructor(device: Device, slots: HeaderSlots, header: Header, slot: number) {
+  private constructor(device: Device, slots: HeaderSlots, log: Log, header: Header, slot: number) {
+    this.#log = log;
     this.#device = device;
     this.#slots = slots;
     this.latest = this.synced = header;
@@ -28,13 +37,16 @@ export class DurableHeaders {
     nodes: NodeStore,
     out: RecordWriter,
     slots: HeaderSlots,
+    log: Log,
     { chosen: { header, index }, rejected, recovery }: Verdict,
   ): DurableHeaders {
     const { device } = nodes.records;
     // Where a later header was rejected, that header vouches for this one's records.
     if (rejected === undefined) rewriteUnsynced(nodes, out, header);
+    log.rewriteUnsynced();
     slots.write(index, header);
     device.sync();
+    log.beginSync()();
     // A rejected commit must be gone for good before its number and its pages are used again.
     const mustErase = rejected !== undefined || recovery?.damagedHeader === true;
     if (mustErase) {
@@ -44,30 +56,48 @@ export class DurableHeaders {
     }
     // This tells a writer that takes turns with us that its idea of the synced slot is out of date.
     if (!mustErase || header.clean) slots.write(1 - index, header);
-    return new DurableHeaders(device, slots, header, index);
+    return new DurableHeaders(device, slots, log, header, index);
   }
 
   get isSynced(): boolean {
-    return this.synced === this.latest;
+    return this.synced === this.latest && this.#syncedEntries === this.#entries;
   }
 
   write(header: Header): void {
     this.#slots.write(1 - this.#syncedSlot, header);
     this.latest = header;
+    this.#isCopied = false;
+  }
+
+  /**
+   * Appends to the log. With the header synced and in both slots, no recovery can step back to one
+   * that does not name the entry's segment. The entry's own sync covers the copy.
+   */
+  append(entry: Uint8Array, frame: Frame): void {
+    this.syncHeader();
+    if (!this.#isCopied) this.#slots.write(1 - this.#syncedSlot, this.latest);
+    this.#isCopied = true;
+    this.#log.write(entry, frame);
+    this.#entries++;
+  }
+
+  syncHeader(): void {
+    if (this.synced !== this.latest) this.sync();
   }
 
   sync(): void {
     if (this.isSynced) return;
+    const noteSynced = this.#beginSync();
     this.#device.sync();
-    this.#markSynced();
+    noteSynced();
   }
 
   /** Until it ends, a `sync` must come before any `write`; it then overtakes this one. */
   async syncAsync(): Promise<void> {
-    const header = this.latest;
     if (this.isSynced) return;
+    const noteSynced = this.#beginSync();
     await this.#device.syncAsync();
-    if (this.latest === header && !this.isSynced) this.#markSynced();
+    noteSynced();
   }
 
   /** Puts the latest commit in both slots with the clean mark, and cuts off the free end. */
@@ -78,8 +108,7 @@ export class DurableHeaders {
       // One slot at a time, so that a crash always leaves the other whole.
       for (let round = 0; round < 2; round++) {
         this.write(clean);
-        this.#device.sync();
-        this.#markSynced();
+        this.sync();
       }
     }
     // Only now can no recovery go back to a header with a later end.
@@ -89,8 +118,15 @@ export class DurableHeaders {
     if (this.#device.size() > endBytes) this.#device.truncate(endBytes);
   }
 
-  #markSynced(): void {
-    this.synced = this.latest;
-    this.#syncedSlot = 1 - this.#syncedSlot;
+  /** A sync covers only what was written before it began. */
+  #beginSync(): () => void {
+    const [header, entries, noteLogSynced] = [this.latest, this.#entries, this.#log.beginSync()];
+    return (): void => {
+      noteLogSynced();
+      this.#syncedEntries = Math.max(this.#syncedEntries, entries);
+      if (this.latest !== header || this.synced === header) return;
+      this.synced = header;
+      this.#syncedSlot = 1 - this.#syncedSlot;
+    };
   }
 }

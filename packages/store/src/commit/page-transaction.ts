@@ -1,24 +1,32 @@
 import {
+  type Address,
   type ByteSpan,
+  corrupt,
   Editor,
   NO_BYTES,
   type Node,
+  renderValue,
   sameAddress,
   spanOf,
   type Tree,
 } from '@treering/core';
 import { type DraftContext, PageDraft, ValueSink } from '../graph/page-draft';
-import type { Header } from '../pages/header';
-import { type RevisionRoot, type Root, rootOf } from '../pages/root';
+import type { Overlay } from '../log/overlay';
+import { commitNumber, type Head, type Logged } from '../log/replay';
+import { inlineLimit } from '../pages/large-values';
+import type { NodeStore } from '../pages/node-store';
+import { encodeCollectionName, type RevisionRoot, type Root, rootOf } from '../pages/root';
 import {
+  type AlgorithmOf,
   CatalogTree,
   type CollectionSpec,
   encodeCollectionHeader,
-  encodeCollectionName,
   OpenCollection,
 } from '../revisions/catalog';
 import { findKept, noSuchRevision } from '../revisions/lookup';
 import type { HeldPin } from '../sharing/pins';
+import { largestEntryBytes } from './checkpoint';
+import type { LoggedEdits } from './logged-edits';
 import { restoreCatalog } from './restore';
 
 /** Even with no cache, a transaction keeps a few paths in memory instead of writing each edit. */
@@ -34,29 +42,57 @@ export interface Loader {
   finish(): void;
 }
 
+/** A longer range is deleted in the tree, where whole subtrees go at once. */
+const MOST_LOGGED_DELETES = 256;
+/** What an edit takes in the log beside its key and its value, roughly. */
+const EDIT_BYTES = 4;
+const NONE_MERGED: ReadonlyMap<OpenCollection, Root | undefined> = new Map();
+
+/** Stands in `tags` for the commit that sets the tag. */
+export const THIS_COMMIT = 'this commit';
+
+export interface TransactionContext {
+  readonly nodes: NodeStore;
+  readonly algorithmOf: AlgorithmOf;
+  /** Gets the free list ready. A transaction that only the log records never calls it. */
+  preparePages(): DraftContext;
+  /** Absent unless its edits may go to the base's log. */
+  readonly edits?: LoggedEdits;
+}
+
+interface Pages {
+  readonly context: DraftContext;
+  readonly draft: PageDraft;
+  readonly editor: Editor;
+}
+
 interface Savepoint {
   readonly catalogRoot: Node | undefined;
-  readonly renamed: ReadonlySet<string>;
-  readonly openEdits: number;
+  readonly logged: Logged | undefined;
+  readonly renamed: Set<string> | undefined;
+  readonly merged: ReadonlyMap<OpenCollection, Root | undefined>;
+  readonly openEdits: readonly [number, number];
   readonly collections: readonly SavedCollection[];
 }
 
-interface SavedCollection {
-  readonly name: string;
+interface SavedCollection extends Pick<OpenCollection, 'shapes' | 'overlay'> {
   readonly collection: OpenCollection;
+  readonly name: string;
   readonly root: Node | undefined;
-  readonly shapes: Uint8Array;
 }
 
-/** The next revision's collections while they are being written. */
+/**
+ * The next revision's collections while they are being written. Edits go to the overlays for as long
+ * as the log could hold them. The first that it could not merges the overlays, and goes to the tree.
+ */
 export class PageTransaction {
   /** The commit that it builds on. */
-  readonly base: Header;
-  readonly draft: PageDraft;
-  readonly editor: Editor;
-  catalog: CatalogTree;
+  readonly base: Head;
+  readonly sequence: number;
+  readonly catalog: CatalogTree;
+  readonly edits: LoggedEdits | undefined;
   /** Tags to set or, without a root, to remove. Savepoints do not undo these. */
-  readonly tags: Map<string, RevisionRoot | undefined> = new Map();
+  readonly tags: Map<string, RevisionRoot | typeof THIS_COMMIT | undefined> = new Map();
   keepRevisions: number;
   /** Set by upkeep that moves pages but changes no data, so the revision number stays. */
   isUpkeep: boolean = false;
@@ -64,83 +100,110 @@ export class PageTransaction {
   endLimitPage: number = Infinity;
   /** Set once it has been committed or rolled back. */
   isOver: boolean = false;
-  readonly #context: DraftContext;
-  readonly #unstoredLimit: number;
+  readonly #context: TransactionContext;
+  #pages: Pages | undefined = undefined;
+  /** How much more an entry of the log could hold, whether or not there is a log. */
+  #roomBytes: number;
+  #openEdits: number = 0;
   readonly #savepoints: Savepoint[] = [];
   /** Names that were created or renamed to, whose headers in the catalog are still blank. */
-  #renamed: Set<string> = new Set();
+  #renamed: Set<string> | undefined = undefined;
+  /** The collections whose overlays have been merged, each with the root that this gave. */
+  #merged: ReadonlyMap<OpenCollection, Root | undefined> = NONE_MERGED;
 
-  constructor(context: DraftContext, base: Header) {
-    const { nodes } = context;
+  constructor(context: TransactionContext, base: Head) {
     this.#context = context;
     this.base = base;
+    this.sequence = commitNumber(base) + 1;
     this.keepRevisions = base.keepRevisions;
-    this.draft = new PageDraft(context, base.sequence + 1, false);
-    this.editor = new Editor(this.draft);
-    this.catalog = new CatalogTree(nodes, context.algorithmOf, base.catalog);
-    this.#unstoredLimit = Math.max(
-      nodes.cache.limitBytes * UNSTORED_SHARE,
-      nodes.records.pageBytes * MIN_UNSTORED_NODES,
-    );
+    this.catalog = new CatalogTree(context.nodes, context.algorithmOf, base);
+    this.edits = context.edits;
+    this.#roomBytes = largestEntryBytes(base);
+  }
+
+  get draft(): PageDraft {
+    return this.#enterPages().draft;
+  }
+
+  get editor(): Editor {
+    return this.#enterPages().editor;
   }
 
   /** Whether an edit failed halfway, so that the trees cannot be trusted. */
   get isBroken(): boolean {
-    return this.draft.openEdits > 0;
+    return this.#openEdits > 0 || (this.#pages?.draft.openEdits ?? 0) > 0;
+  }
+
+  /** Whether a log could hold all that it has done. */
+  get isSmall(): boolean {
+    return this.#roomBytes >= 0 && !this.isUpkeep;
   }
 
   /** Called between edits. When memory runs short, it writes the new nodes out early. */
   relieveMemory(): void {
-    if (this.draft.unstoredBytes > this.#unstoredLimit) {
-      this.draft.asOneEdit((): void => {
-        this.#plan();
-        this.draft.store([...this.#collectionTrees(), this.catalog.tree]);
-      });
-    }
-    this.#context.nodes.cache.draftBytes = this.draft.unstoredBytes;
+    const { draft } = this;
+    const { cache, records } = draft.nodes;
+    const limitBytes = Math.max(
+      cache.limitBytes * UNSTORED_SHARE,
+      records.pageBytes * MIN_UNSTORED_NODES,
+    );
+    if (draft.unstoredBytes > limitBytes) draft.asOneEdit((): void => this.#storeTrees());
+    cache.draftBytes = draft.unstoredBytes;
+  }
+
+  asOneEdit(edits: () => void): void {
+    this.#openEdits++;
+    edits();
+    this.#openEdits--;
   }
 
   set(collection: OpenCollection, key: ByteSpan, value: ByteSpan): boolean {
+    const edits = this.#route(collection, key.length, value.length);
+    if (edits !== undefined) return !edits.edit(collection, key, value);
     const { algorithm, tree } = collection;
-    this.relieveMemory();
     const payload = this.draft.payloadFor(value);
     if (!payload.external) return algorithm.put(this, tree, key, payload);
     // Should the edit fail, nothing would link to the pages just written.
     return this.draft.asOneEdit((): boolean => algorithm.put(this, tree, key, payload));
   }
 
-  delete({ algorithm, tree }: OpenCollection, key: ByteSpan): boolean {
-    this.relieveMemory();
-    return algorithm.remove(this, tree, key);
+  delete(collection: OpenCollection, key: ByteSpan): boolean {
+    const edits = this.#route(collection, key.length, 0);
+    if (edits !== undefined) return edits.edit(collection, key, undefined);
+    return collection.algorithm.remove(this, collection.tree, key);
   }
 
-  deleteRange({ tree }: OpenCollection, from: number, to: number): void {
-    this.relieveMemory();
-    this.editor.removeBetween(tree, from, to);
-  }
-
-  asOneEdit(edits: () => void): void {
-    this.draft.asOneEdit(edits);
+  deleteRange(collection: OpenCollection, from: number, to: number): void {
+    if (from >= to) return;
+    if (to - from > MOST_LOGGED_DELETES) this.#roomBytes = -1;
+    if (!this.#route(collection, 0, 0)) return this.editor.removeBetween(collection.tree, from, to);
+    const cursor = collection.entries.cursor();
+    const keys = Array.from({ length: to - from }, (_, index: number) =>
+      cursor.moveTo(from + index).leaf.key(cursor.index),
+    );
+    this.asOneEdit((): void =>
+      keys.forEach((key: Uint8Array) => this.delete(collection, spanOf(key))),
+    );
   }
 
   beginValue(): ValueSink {
+    this.leaveLog();
     return new ValueSink(this.draft);
   }
 
   setStreamed(collection: OpenCollection, key: ByteSpan, value: ValueSink): void {
     const { algorithm, tree } = collection;
-    this.relieveMemory();
+    this.leaveLog();
     // A comparator that throws does so here, where it does the transaction no harm.
     collection.find(key);
     this.draft.asOneEdit((): boolean => algorithm.put(this, tree, key, value.finish()));
   }
 
   beginLoad({ algorithm, tree }: OpenCollection): Loader {
-    this.relieveMemory();
-    const rewriter = algorithm.rewriter(this, tree);
+    this.leaveLog();
+    const [rewriter, { draft }] = [algorithm.rewriter(this, tree), this];
     return {
-      set: (key: ByteSpan, value: ByteSpan): void =>
-        rewriter.put(key, this.draft.payloadFor(value)),
+      set: (key: ByteSpan, value: ByteSpan): void => rewriter.put(key, draft.payloadFor(value)),
       finish: (): void => void rewriter.finish(),
     };
   }
@@ -154,30 +217,35 @@ export class PageTransaction {
     const { nodes } = this.#context;
     const root = findKept(nodes, this.base, wanted);
     if (root === undefined) throw noSuchRevision(nodes, this.base, wanted);
-    this.tags.set(name, root);
+    this.leaveLog();
+    // Only the trees of a full checkpoint are a whole revision, and a tag changes no data.
+    this.tags.set(name, root === this.base && this.base.logged ? THIS_COMMIT : root);
     return root.revision;
   }
 
   untag(name: string): boolean {
     const exists = findKept(this.#context.nodes, this.base, name) !== undefined;
-    if (exists) this.tags.set(name, undefined);
-    return exists;
+    if (!exists) return false;
+    this.leaveLog();
+    this.tags.set(name, undefined);
+    return true;
   }
 
   restore({ root }: HeldPin): void {
+    this.leaveLog();
     restoreCatalog(this, root);
   }
 
   create(name: string, spec: CollectionSpec): OpenCollection {
-    this.relieveMemory();
+    this.leaveLog();
     const header = { spec, revision: 0, root: undefined, shapes: NO_BYTES };
-    const collection = new OpenCollection(this.catalog, header);
+    const collection = new OpenCollection(this.catalog, name, header);
     this.#enter(name, collection);
     return collection;
   }
 
   drop(name: string, collection: OpenCollection): void {
-    this.relieveMemory();
+    this.leaveLog();
     this.draft.asOneEdit((): void => {
       this.editor.clear(collection.tree);
       this.#leave(name);
@@ -185,6 +253,7 @@ export class PageTransaction {
   }
 
   rename(from: string, to: string, collection: OpenCollection): void {
+    this.leaveLog();
     this.draft.asOneEdit((): void => {
       this.#leave(from);
       this.#enter(to, collection);
@@ -195,20 +264,25 @@ export class PageTransaction {
   beginSavepoint(): void {
     const collections: SavedCollection[] = [];
     for (const [name, collection] of this.catalog.opened) {
-      collections.push({ name, collection, root: collection.tree.root, shapes: collection.shapes });
+      const { tree, shapes, overlay } = collection;
+      collections.push({ name, collection, root: tree.root, shapes, overlay });
     }
     this.#savepoints.push({
       catalogRoot: this.catalog.tree.root,
-      renamed: new Set(this.#renamed),
-      openEdits: this.draft.openEdits,
+      logged: this.catalog.logged,
+      renamed: this.#renamed && new Set(this.#renamed),
+      merged: this.#merged,
+      openEdits: [this.#openEdits, this.#pages?.draft.openEdits ?? 0],
       collections,
     });
-    this.draft.beginLayer();
+    this.edits?.beginSavepoint();
+    this.#pages?.draft.beginLayer();
   }
 
   releaseSavepoint(): void {
     this.#savepoints.pop();
-    this.draft.mergeLayer();
+    this.edits?.releaseSavepoint();
+    this.#pages?.draft.mergeLayer();
   }
 
   rollbackSavepoint(): void {
@@ -216,35 +290,93 @@ export class PageTransaction {
     const savepoint = this.#savepoints.pop();
     if (savepoint === undefined) throw new Error('no savepoint is open');
     resetRoot(this.catalog.tree, savepoint.catalogRoot);
+    this.catalog.logged = savepoint.logged;
     this.catalog.opened = new Map();
-    for (const { name, collection, root, shapes } of savepoint.collections) {
+    for (const { name, collection, root, shapes, overlay } of savepoint.collections) {
       resetRoot(collection.tree, root);
       collection.shapes = shapes;
+      collection.overlay = overlay;
       this.catalog.opened.set(name, collection);
     }
-    this.#renamed = new Set(savepoint.renamed);
-    this.draft.openEdits = savepoint.openEdits;
-    this.draft.dropLayer();
+    this.#renamed = savepoint.renamed;
+    this.#merged = savepoint.merged;
+    this.#openEdits = savepoint.openEdits[0];
+    this.edits?.rollbackSavepoint();
+    if (this.#pages === undefined) return;
+    this.#pages.draft.openEdits = savepoint.openEdits[1];
+    this.#pages.draft.dropLayer();
+  }
+
+  /** Gives back every page that it took. */
+  abandonPages(): void {
+    this.#pages?.draft.abandon();
+    this.#pages = undefined;
+  }
+
+  /** Makes this commit a full checkpoint, if there is a log, and one that no log could hold. */
+  leaveLog(): void {
+    this.#roomBytes = -1;
+    this.#useTrees();
+  }
+
+  /** Applies logged edits to a tree from a key on, and returns the first key left once `isEnough`. */
+  merge(
+    { algorithm, tree }: OpenCollection,
+    overlay: Overlay,
+    from?: Uint8Array,
+    isEnough?: () => boolean,
+  ): Uint8Array | undefined {
+    for (const [key, value] of overlay.from(from)) {
+      if (isEnough?.()) return key.copy();
+      this.relieveMemory();
+      if (value === undefined) algorithm.remove(this, tree, key);
+      else algorithm.put(this, tree, key, this.draft.payloadFor(value));
+    }
+    return undefined;
+  }
+
+  /** The collections that have an overlay. */
+  openLogged(): [OpenCollection, Overlay][] {
+    const { catalog } = this;
+    for (const name of catalog.logged?.overlays.keys() ?? []) {
+      if (!catalog.find(name))
+        throw corrupt(`the log has edits of ${renderValue(name)}, which does not exist`);
+    }
+    return [...catalog.opened.values()].flatMap(
+      (collection: OpenCollection): [OpenCollection, Overlay][] =>
+        collection.overlay ? [[collection, collection.overlay]] : [],
+    );
   }
 
   get changesData(): boolean {
-    return this.#changed().length > 0 || hasMoved(this.catalog.tree, this.base.catalog);
+    for (const [name, collection] of this.catalog.opened)
+      if (this.#isChanged(name, collection)) return true;
+    return hasMoved(this.catalog.tree, this.base.catalog);
   }
 
   /** Writes the collections, then their headers, then the catalog, whose root it returns. */
   storeCatalog(revision: number): Root | undefined {
-    const changed = this.#changed();
-    this.#plan();
-    this.draft.store(this.#collectionTrees());
-    for (const [name, { header, spec, tree, shapes }] of changed) {
-      const bytes = encodeCollectionHeader(
-        { spec, revision: this.isUpkeep ? header.revision : revision, root: rootOf(tree), shapes },
-        this.draft.addressBytes,
-      );
-      this.putHeader(name, bytes);
+    const { draft, catalog } = this;
+    const headers: [string, OpenCollection, number][] = [];
+    for (const [name, collection] of catalog.opened) {
+      const isChanged = this.#isChanged(name, collection);
+      if (!isChanged && !collection.overlay && !this.#merged.has(collection)) continue;
+      headers.push([
+        name,
+        collection,
+        isChanged && !this.isUpkeep ? revision : collection.revision,
+      ]);
     }
-    this.draft.store([this.catalog.tree]);
-    return rootOf(this.catalog.tree);
+    this.#plan();
+    draft.store(this.#collectionTrees());
+    for (const [name, { spec, tree, shapes }, revision] of headers) {
+      this.putHeader(
+        name,
+        encodeCollectionHeader({ spec, revision, root: rootOf(tree), shapes }, draft.addressBytes),
+      );
+    }
+    draft.store([catalog.tree]);
+    return rootOf(catalog.tree);
   }
 
   putHeader(name: string, header: Uint8Array): void {
@@ -252,33 +384,86 @@ export class PageTransaction {
     this.editor.put(this.catalog.tree, spanOf(encodeCollectionName(name)), payload);
   }
 
+  /** The overlays if they can take an edit of this size; if not, the trees are made ready for it. */
+  #route({ spec }: OpenCollection, keyBytes: number, valueBytes: number): LoggedEdits | undefined {
+    if (this.#roomBytes >= 0) {
+      const isLoggable =
+        !spec.customKeyOrder &&
+        !spec.customValueOrder &&
+        valueBytes <= inlineLimit(this.#context.nodes.records);
+      this.#roomBytes = isLoggable ? this.#roomBytes - keyBytes - valueBytes - EDIT_BYTES : -1;
+      if (this.#roomBytes >= 0 && this.edits !== undefined) return this.edits;
+    }
+    this.#useTrees();
+    return undefined;
+  }
+
+  #useTrees(): void {
+    const { logged } = this.catalog;
+    if (logged !== undefined) this.asOneEdit((): void => this.#mergeAll(logged));
+    this.relieveMemory();
+  }
+
+  #mergeAll({ header, segments }: Logged): void {
+    const collections = this.openLogged();
+    for (const [collection, overlay] of collections) {
+      this.merge(collection, overlay);
+      collection.overlay = undefined;
+    }
+    // Stored nodes are copied when edited, which is how later edits are told from these.
+    this.#storeTrees();
+    this.#merged = new Map(collections.map(([each]) => [each, rootOf(each.tree)]));
+    this.catalog.logged = undefined;
+    for (const segment of segments) this.draft.retireSegment(segment);
+    this.draft.retireRecord(header.log as Address);
+  }
+
+  #enterPages(): Pages {
+    if (this.#pages !== undefined) return this.#pages;
+    const context = this.#context.preparePages();
+    const draft = new PageDraft(context, this.sequence, false);
+    this.#savepoints.forEach((): void => draft.beginLayer());
+    return (this.#pages = { context, draft, editor: new Editor(draft) });
+  }
+
+  #storeTrees(): void {
+    this.#plan();
+    this.draft.store([...this.#collectionTrees(), this.catalog.tree]);
+  }
+
   #plan(): void {
-    const pageCount = Math.floor(this.draft.unstoredBytes / this.catalog.nodes.records.pageBytes);
-    this.#context.freeList.allocator.plan(pageCount + COMMIT_OVERHEAD_PAGES);
+    const { context, draft } = this.#enterPages();
+    const pageCount = Math.floor(draft.unstoredBytes / context.nodes.records.pageBytes);
+    context.freeList.allocator.plan(pageCount + COMMIT_OVERHEAD_PAGES);
   }
 
   #collectionTrees(): Tree[] {
     return Array.from(this.catalog.opened.values(), ({ tree }: OpenCollection): Tree => tree);
   }
 
-  /** New shapes alone do not count: no stored value refers to them. */
-  #changed(): [string, OpenCollection][] {
-    return [...this.catalog.opened].filter(
-      ([name, { tree, header }]: [string, OpenCollection]): boolean =>
-        this.#renamed.has(name) || hasMoved(tree, header.root),
+  /** New shapes alone do not count, as no stored value refers to them. Nor do keys that came and went. */
+  #isChanged(name: string, collection: OpenCollection): boolean {
+    if (this.#renamed?.has(name)) return true;
+    if (collection.size === 0 && collection.sizeWhenOpened === 0) return false;
+    if (this.edits?.hasEdited(collection)) return true;
+    // While it has an overlay, only a slice moves its tree.
+    if (collection.overlay !== undefined) return false;
+    return hasMoved(
+      collection.tree,
+      this.#merged.has(collection) ? this.#merged.get(collection) : collection.header.root,
     );
   }
 
   #enter(name: string, collection: OpenCollection): void {
     this.putHeader(name, NO_BYTES);
     this.catalog.opened.set(name, collection);
-    this.#renamed.add(name);
+    (this.#renamed ??= new Set()).add(name);
   }
 
   #leave(name: string): void {
     this.editor.remove(this.catalog.tree, spanOf(encodeCollectionName(name)));
     this.catalog.opened.delete(name);
-    this.#renamed.delete(name);
+    this.#renamed?.delete(name);
   }
 }
 

@@ -1,9 +1,13 @@
 import { copyOf, corrupt, hasCode } from '@treering/core';
 import { type Reference, walkCommit } from '../graph/walker';
+import { logDamage } from '../log/entries';
+import type { Log } from '../log/log';
+import { readClosed, startOf } from '../log/replay';
+import { readSegments } from '../log/segments';
 import { firstDataPage, PageSet } from '../pages/geometry';
 import type { Header, Slot } from '../pages/header';
 import type { NodeStore } from '../pages/node-store';
-import type { RecordWriter } from '../pages/records';
+import type { RecordReader, RecordWriter } from '../pages/records';
 
 /** What opening found in a file that was not closed cleanly. */
 export interface Recovery {
@@ -34,6 +38,7 @@ export function chooseHeader(nodes: NodeStore, slots: readonly Slot[]): Verdict 
   try {
     requireLength(nodes, newest.header);
     for (const record of unsyncedRecords(nodes, newest.header)) record.enter();
+    requireClosedSegment(records, newest.header);
   } catch (error) {
     // After a clean close nothing was in flight: this is damage, and stepping back would hide it.
     const canStepBack = !newest.header.clean && older?.header.sequence < newest.header.sequence;
@@ -78,6 +83,26 @@ function* unsyncedRecords(nodes: NodeStore, header: Header): Generator<Reference
   for (const record of walkCommit(nodes, header)) {
     if (record.address.birth > header.syncedSequence && seen.add(record.page)) yield record;
   }
+}
+
+/** Damage to what was durable before the checkpoint is no reason to give it up, and is reported later. */
+function requireClosedSegment(records: RecordReader, { log }: Header): void {
+  const closed = log && readSegments(records, log).at(-2);
+  if (closed === undefined) return;
+  const { tail, isWhole } = readClosed(records, closed, startOf(closed));
+  if (!isWhole && tail.end >= closed.syncedBytes)
+    throw logDamage(records, closed, tail.end, 'is not what was written');
+}
+
+/** What was found, once the log of the chosen header has been read too. */
+export function withLog({ recovery }: Verdict, { head, lostRevision }: Log): Recovery | undefined {
+  return (
+    recovery && {
+      ...recovery,
+      revision: head.revision,
+      lostRevision: recovery.lostRevision ?? lostRevision,
+    }
+  );
 }
 
 function requireLength({ records: { device } }: NodeStore, header: Header): void {

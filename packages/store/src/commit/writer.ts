@@ -1,17 +1,22 @@
-import { TreeringError } from '@treering/core';
+import { ByteWriter, TreeringError } from '@treering/core';
+import type { DraftContext } from '../graph/page-draft';
 import type { Host } from '../host/host';
-import type { Peers } from '../host/peers';
-import { type Header, HeaderSlots, isSameCommit } from '../pages/header';
+import type { PeerPins, Peers } from '../host/peers';
+import type { Log } from '../log/log';
+import type { Head } from '../log/replay';
+import { type Header, HeaderSlots, isSameCommit, newNonce } from '../pages/header';
 import type { NodeStore } from '../pages/node-store';
 import { RecordWriter } from '../pages/records';
 import type { AlgorithmOf } from '../revisions/catalog';
 import type { Pins } from '../sharing/pins';
 import { FreeList } from '../space/free-list';
 import { Bookkeeping } from './bookkeeping';
+import { continueLog, type NextLog, startLog } from './checkpoint';
 import { DurableHeaders } from './durable-headers';
 import type { FailStopDevice, FileGuard } from './guarded-device';
+import { LoggedEdits } from './logged-edits';
 import { PageTransaction } from './page-transaction';
-import { chooseHeader, type Recovery, type Verdict } from './recovery';
+import { chooseHeader, type Recovery, type Verdict, withLog } from './recovery';
 
 export interface WriterContext {
   readonly host: Host;
@@ -23,12 +28,20 @@ export interface WriterContext {
   /** Whether the lock is taken for each transaction, and not for the handle's life. */
   readonly takesTurns: boolean;
   readonly lockTimeoutMs: number;
-  /** Shows a commit to this handle's readers. */
-  readonly publish: (header: Header) => void;
+  /** Its head is the latest commit, which this handle's readers see. */
+  readonly log: Log;
+  /** Whether small commits may be logged. */
+  readonly logs: boolean;
 }
 
 /** When a commit is synced: before it returns, by `syncAsync` next, or at some later time. */
 export type SyncMode = 'now' | 'async' | 'later';
+
+/** So many small commits in a row start a log. */
+const SMALL_STREAK = 8;
+
+/** Shows a commit that has been written to this handle's readers. */
+type Publish = () => void;
 
 export function lockedError(name: string, peers: Peers): TreeringError {
   return new TreeringError(
@@ -56,6 +69,11 @@ export class Writer {
   #hasLock: boolean;
   #isDiscarded: boolean = false;
   #keepsLock: boolean = false;
+  /** Whether the log has been read to its end since the lock was taken. */
+  #hasCaughtUp: boolean = false;
+  #smallStreak: number = 0;
+  #entryNonce: number;
+  readonly #editBuffer: ByteWriter = new ByteWriter();
 
   /** A writer that does not take turns must hold the lock already. */
   constructor(context: WriterContext, headerAtOpen: Header) {
@@ -65,6 +83,7 @@ export class Writer {
     this.#out = new RecordWriter(records);
     this.#hasLock = !context.takesTurns;
     this.#headerAtOpen = headerAtOpen;
+    this.#entryNonce = newNonce(context.host);
     this.#guard = context.device.watchFile(this.#slots, this.#hasLock);
   }
 
@@ -89,11 +108,14 @@ export class Writer {
 
   /** Makes the commit that recovery chose durable. The caller holds the lock. */
   takeOver(verdict: Verdict): DurableHeaders {
-    const { nodes, publish } = this.#context;
+    const { nodes, log } = this.#context;
     this.#headers = undefined;
-    this.#headers = DurableHeaders.takeOver(nodes, this.#out, this.#slots, verdict);
-    if (verdict.rejected || verdict.recovery?.damagedHeader) this.stepBack = verdict.recovery;
-    publish(this.#headers.latest);
+    log.follow(verdict.chosen.header);
+    log.survey();
+    const recovery = withLog(verdict, log);
+    this.#headers = DurableHeaders.takeOver(nodes, this.#out, this.#slots, log, verdict);
+    if (recovery?.lostRevision !== undefined || recovery?.damagedHeader) this.stepBack = recovery;
+    this.#hasCaughtUp = true;
     return this.#headers;
   }
 
@@ -118,27 +140,30 @@ export class Writer {
     this.#context.device.requireHealthy();
   }
 
-  /** Makes one turn of all the transactions of `work`. The caller has taken the lock. */
+  /** Makes one turn of all the transactions of `work`. */
   keepingLock<T>(work: () => T): T {
+    const keptLock = this.#keepsLock;
     this.#keepsLock = true;
     try {
       return work();
     } finally {
-      this.#keepsLock = false;
+      this.#keepsLock = keptLock;
       this.#endTurn();
     }
   }
 
   begin(): PageTransaction {
     try {
+      const { nodes, algorithmOf, log, logs } = this.#context;
       const headers = this.#takeTurn();
-      const bookkeeping = this.#bookkeepingFor(headers.latest);
-      // If reclaiming fails halfway, the next transaction reads everything afresh.
-      this.#bookkeeping = undefined;
-      bookkeeping.reclaim(this.#context.pins.survey(headers.synced, headers.latest));
-      bookkeeping.freeList.allocator.lowestFirst = false;
-      this.#bookkeeping = bookkeeping;
-      return (this.#transaction = new PageTransaction(bookkeeping.context, headers.latest));
+      const base = log.head;
+      const edits = base.logged && logs ? new LoggedEdits(log.spare, this.#editBuffer) : undefined;
+      const prepared = edits ? undefined : this.#preparePages(headers, base);
+      const preparePages = (): DraftContext => prepared ?? this.#preparePages(headers, base);
+      return (this.#transaction = new PageTransaction(
+        { nodes, algorithmOf, preparePages, edits },
+        base,
+      ));
     } finally {
       this.#endTurn();
     }
@@ -146,55 +171,55 @@ export class Writer {
 
   /** Says whether there was anything to commit. The transaction is over even if this throws. */
   commit(mode: SyncMode): boolean {
-    const [transaction, bookkeeping, headers] = [
-      this.#transaction,
-      this.#bookkeeping,
-      this.#headers,
-    ];
-    if (!transaction || !bookkeeping || !headers) throw new Error('no transaction is open');
-    const { tags, isUpkeep, keepRevisions, base } = transaction;
-    if (!(
-      transaction.changesData ||
-      isUpkeep ||
-      tags.size > 0 ||
-      keepRevisions !== base.keepRevisions
-    )) {
+    const [transaction, headers] = [this.#transaction, this.#headers];
+    if (!transaction || !headers) throw new Error('no transaction is open');
+    const { tags, isUpkeep, keepRevisions, base, changesData } = transaction;
+    const isOnlyData = !isUpkeep && tags.size === 0 && keepRevisions === base.keepRevisions;
+    if (isOnlyData && !changesData) {
       this.rollback();
       return false;
     }
+    let isCommitted = false;
     try {
-      this.#bookkeeping = undefined;
       // After a failed early write, the trees may link to pages that were never stored.
-      this.#context.device.requireHealthy();
+      this.requireHealthy();
       // Which slot is safe to write is not known while a sync is in flight, so overtake it.
       if (this.#syncsInFlight > 0) headers.sync();
-      const header = this.#guard.checkOnceFor((): Header | undefined => {
-        const stored = bookkeeping.store(transaction, headers.synced.sequence);
-        // Nothing leads to what was written, and the next transaction reads the free list afresh.
-        if (stored.endPage > transaction.endLimitPage) return undefined;
-        // One sync covers records and header alike: if the header lands alone, recovery rejects it.
-        headers.write(stored);
-        return stored;
-      });
-      if (header === undefined) return false;
+      const publish = this.#guard.checkOnceFor(
+        () =>
+          (isOnlyData && this.#writeEntry(transaction, headers)) ||
+          this.#writeFullCheckpoint(transaction, headers, isOnlyData),
+      );
+      if (publish === undefined) return false;
       if (mode === 'now') this.#syncAndCheck(headers);
-      this.#bookkeeping = new Bookkeeping(bookkeeping.context, header);
-      this.#context.publish(header);
-      return true;
+      publish();
+      return (isCommitted = true);
     } finally {
+      // Nothing leads to what was written, and the next transaction reads the free list afresh.
+      if (!isCommitted) this.#bookkeeping = undefined;
       this.#out.discard();
-      this.#endTransaction(mode === 'async' && this.#bookkeeping !== undefined);
+      this.#endTransaction(mode === 'async' && isCommitted);
     }
   }
 
   rollback(): void {
     try {
-      this.#transaction?.draft.abandon();
+      this.#transaction?.abandonPages();
     } finally {
       // Compaction edits the bookkeeping too. If that failed halfway, it is read afresh.
       if (this.#bookkeeping?.draft.openEdits) this.#bookkeeping = undefined;
       this.#endTransaction(false);
     }
+  }
+
+  /** Merges the log into the trees, if there is one, in a commit that changes no data. */
+  endLog(): void {
+    this.keepingLock((): void => {
+      this.#takeTurn();
+      if (this.#context.log.head.logged === undefined) return;
+      this.begin().isUpkeep = true;
+      this.commit('now');
+    });
   }
 
   /** Makes every commit of this handle durable. */
@@ -222,11 +247,13 @@ export class Writer {
 
   /** Syncs, marks the file as cleanly closed and cuts off its free end. Writing may go on after. */
   markClean(): void {
-    try {
-      this.#takeTurn().markClean();
-    } finally {
-      this.#endTurn();
-    }
+    this.keepingLock((): void => {
+      const headers = this.#takeTurn();
+      // First, so that the logged commits are safe even if there is no room to merge them.
+      headers.sync();
+      this.endLog();
+      headers.markClean();
+    });
   }
 
   /** Calls `remove` unless the file now holds something else. Closing then misses nothing. */
@@ -260,13 +287,97 @@ export class Writer {
     }
   }
 
-  /** Takes the lock, and the file too if anyone else has written to it since our last turn. */
+  /** Takes the lock, and the file too if anyone else has written a header since our last turn. */
   #takeTurn(): DurableHeaders {
-    const { nodes, lockTimeoutMs } = this.#context;
+    const { nodes, log, takesTurns, lockTimeoutMs } = this.#context;
     if (!this.tryLock(lockTimeoutMs)) throw this.lockedError();
+    // Every write checks the file anyway, and this check would be half the cost of a logged commit.
+    if (this.#hasCaughtUp && this.#headers?.latest.log) return this.#headers;
     const known = this.#headers?.latest ?? this.#headerAtOpen;
     if (this.#guard.beginTurn(known)) this.#headers = undefined;
+    if (this.#headers !== undefined && takesTurns && !this.#hasCaughtUp) {
+      log.follow(known);
+      if (log.catchUp()) log.rewriteForeign();
+      else this.#headers = undefined;
+      this.#hasCaughtUp = true;
+    }
     return this.#headers ?? this.takeOver(chooseHeader(nodes, this.#slots.requireSound()));
+  }
+
+  /** Logs the commit, unless the log cannot hold it. What this returns makes it the latest. */
+  #writeEntry(transaction: PageTransaction, headers: DurableHeaders): Publish | undefined {
+    const { host, log } = this.#context;
+    const { edits, catalog, base } = transaction;
+    const finished = catalog.logged && edits?.finish(catalog.logged, base.revision + 1);
+    if (!edits || !finished) return undefined;
+    if (log.head.logged?.checksum !== base.logged?.checksum) {
+      throw new TreeringError(
+        'IO',
+        `the log of ${this.#context.device.name} changed during a transaction`,
+      );
+    }
+    // A savepoint may have left the log and been rolled back.
+    transaction.abandonPages();
+    // Before the entry is made, as it says how much is synced.
+    headers.syncHeader();
+    const [bytes, overlays] = finished;
+    const [entry, frame] = log.encode(
+      bytes,
+      host.time(),
+      (this.#entryNonce = (this.#entryNonce + 1) >>> 0),
+    );
+    if (!log.fits(frame)) {
+      const next = continueLog(transaction, edits, entry, frame, newNonce(host));
+      return this.#writeHeader(transaction, headers, next, frame.timeMs);
+    }
+    headers.append(entry, frame);
+    return (): void => log.advance(frame, overlays, edits.draft);
+  }
+
+  #writeFullCheckpoint(
+    transaction: PageTransaction,
+    headers: DurableHeaders,
+    isOnlyData: boolean,
+  ): Publish | undefined {
+    const { host, logs, peers } = this.#context;
+    const mayLog = logs && isOnlyData && transaction.isSmall && transaction.keepRevisions === 0;
+    this.#smallStreak = mayLog ? (this.#smallStreak % SMALL_STREAK) + 1 : 0;
+    transaction.leaveLog();
+    const startsLog =
+      this.#smallStreak === SMALL_STREAK &&
+      peers.scan().every(({ knowsLog }: PeerPins) => knowsLog);
+    return this.#writeHeader(
+      transaction,
+      headers,
+      startsLog ? startLog(transaction, newNonce(host)) : undefined,
+    );
+  }
+
+  #writeHeader(
+    transaction: PageTransaction,
+    headers: DurableHeaders,
+    next: NextLog | undefined,
+    timeMs?: number,
+  ): Publish | undefined {
+    const bookkeeping = this.#bookkeeping as Bookkeeping;
+    const header = bookkeeping.store(transaction, headers.synced.sequence, next?.address, timeMs);
+    if (header.endPage > transaction.endLimitPage) return undefined;
+    // One sync covers records and header alike: if the header lands alone, recovery rejects it.
+    headers.write(header);
+    return (): void => {
+      this.#bookkeeping = new Bookkeeping(bookkeeping.context, header);
+      this.#context.log.adopt(header, next?.segments, next?.overlays);
+    };
+  }
+
+  /** Frees the pages that no pin needs any more. */
+  #preparePages(headers: DurableHeaders, base: Head): DraftContext {
+    const bookkeeping = this.#bookkeepingFor(base);
+    // If reclaiming fails halfway, the next transaction reads everything afresh.
+    this.#bookkeeping = undefined;
+    bookkeeping.reclaim(this.#context.pins.survey(headers.synced, headers.latest));
+    bookkeeping.freeList.allocator.lowestFirst = false;
+    return (this.#bookkeeping = bookkeeping).context;
   }
 
   /** A sync takes long enough for the file to go meanwhile. */
@@ -286,7 +397,7 @@ export class Writer {
   #endTurn(): void {
     const isBusy = this.#transaction !== undefined || this.#syncsInFlight > 0 || this.#keepsLock;
     if (!this.#context.takesTurns || !this.#hasLock || isBusy) return;
-    this.#hasLock = false;
+    this.#hasLock = this.#hasCaughtUp = false;
     this.#guard.endTurn();
     this.#context.peers.unlockWriter();
   }
@@ -300,9 +411,13 @@ export class Writer {
     if (!keepsLock) this.#endTurn();
   }
 
-  #bookkeepingFor(latest: Header): Bookkeeping {
+  #bookkeepingFor(latest: Head): Bookkeeping {
     const known = this.#bookkeeping;
-    if (known !== undefined && isSameCommit(known.base, latest)) return known;
+    if (known !== undefined && isSameCommit(known.base, latest)) {
+      if (known.base.revision === latest.revision) return known;
+      // Logged commits have used up the sequence that its nodes are stamped with.
+      if (known.isUntouched) return new Bookkeeping(known.context, latest);
+    }
     this.#bookkeeping = undefined;
     const { host, algorithmOf, nodes, pins } = this.#context;
     const freeList = FreeList.read(nodes.records, latest, known?.freeList);

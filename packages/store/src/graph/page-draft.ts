@@ -9,14 +9,15 @@ import {
   setChildAddress,
   type Tree,
 } from '@treering/core';
-import { Reference, walk } from './walker';
 import type { Host } from '../host/host';
-import { type Extent, PageSet } from '../pages/geometry';
+import type { Segment } from '../log/segments';
+import { type Extent, extentsOf, PageSet } from '../pages/geometry';
 import { chunkBytes, encodeChunkList, inlineLimit, linkPayload } from '../pages/large-values';
 import { Cache, type NodeStore } from '../pages/node-store';
 import { RECORD_KIND, type RecordKind, type RecordWriter } from '../pages/records';
 import type { AlgorithmOf } from '../revisions/catalog';
 import type { FreeList, Replaced } from '../space/free-list';
+import { Reference, walk } from './walker';
 
 export interface DraftContext {
   readonly host: Host;
@@ -64,6 +65,7 @@ export class PageDraft implements BulkDraft {
   openEdits: number = 0;
   /** The memory of the nodes made since they were last stored. */
   unstoredBytes: number = 0;
+  nodesMade: number = 0;
   readonly #context: DraftContext;
   readonly #isBookkeeping: boolean;
   readonly #inlineLimit: number;
@@ -102,6 +104,7 @@ export class PageDraft implements BulkDraft {
     // Bookkeeping is thrown away without notice when another writer has had its turn.
     const node = this.#isBookkeeping ? frames.private(sizeBytes) : frames.shared(sizeBytes);
     node.epoch = this.#epoch;
+    this.nodesMade++;
     this.#top.unstored.add(node);
     this.unstoredBytes += Cache.weigh(node);
     return node;
@@ -137,6 +140,21 @@ export class PageDraft implements BulkDraft {
       this.#retirePages({ page, count, birth, isBookkeeping: this.#isBookkeeping });
     }
     if (birth === this.sequence || !hasReaders()) nodes.cache.evict(nodes.records.pageOf(address));
+  }
+
+  /** Pages for the log, which the caller writes itself and must later retire. */
+  takePages(pageCount: number): Segment['extents'] {
+    const { out, freeList } = this.#context;
+    // They may have held a record that is still in the buffer.
+    out.flush();
+    freeList.allocator.plan(pageCount);
+    const pages = freeList.allocator.take(pageCount);
+    for (const page of pages) this.#top.written.add(page);
+    return extentsOf(pages).map((extent: Extent) => ({ ...extent, birth: this.sequence }));
+  }
+
+  retireSegment({ extents }: Segment): void {
+    for (const extent of extents) this.#retirePages({ ...extent, isBookkeeping: false });
   }
 
   /** What a leaf keeps for `value`: the value itself or, once it is written out, a link to it. */

@@ -3,6 +3,7 @@
 //   header ─┬─ catalog ──────── a tree for each collection
 //           ├─ revision tree ── a catalog for each kept or tagged revision
 //           ├─ copied-pages tree
+//           ├─ list of the log's segments, whose pages are no records
 //           └─ commit record ── the one before it, and so on: the free list
 //
 //   tree:   node ── node ── leaf ─┬─ chunk
@@ -11,6 +12,7 @@
 // A walk yields references and reads nothing by itself. Its visitor enters those that it wants to
 // go on from, so it can pass over a subtree, pause between records, or carry on after damage.
 import { type Address, isChildLevel, type Node, peekChild } from '@treering/core';
+import { readSegments } from '../log/segments';
 import type { Header } from '../pages/header';
 import { chunksOf, linkAt, readChunk, type ValueLink } from '../pages/large-values';
 import type { NodeStore } from '../pages/node-store';
@@ -26,7 +28,7 @@ export interface Span {
   readonly high?: Uint8Array;
 }
 
-type Role = 'node' | 'chunkList' | 'chunk' | 'commitRecord';
+type Role = 'node' | 'chunkList' | 'chunk' | 'commitRecord' | 'segmentList';
 
 /** Stands for the address of a node that only a draft has. It is younger than any commit. */
 const UNSTORED: Address = {
@@ -175,6 +177,10 @@ export class Reference {
       this.readChunk(visit);
       return [];
     }
+    if (this.role === 'segmentList') {
+      readSegments(nodes.records, address, visit);
+      return [];
+    }
     if (this.role === 'chunkList') {
       return chunksOf(nodes.records, { address, sizeBytes: this.size }, visit).map(
         ({ address, sizeBytes }: ValueLink, index: number): Reference =>
@@ -227,6 +233,7 @@ export function* walkCommit(nodes: NodeStore, header: Header): Generator<Referen
   yield* withNested(walkTree(nodes, header.history), (leaf: Node, index: number) =>
     walkCatalog(revisionAt(leaf, index, addressBytes)?.catalog),
   );
+  if (header.log) yield new Reference(nodes, 'segmentList', { address: header.log, count: 0 });
   yield* walkFreeList(nodes, header);
 }
 

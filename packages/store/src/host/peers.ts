@@ -27,6 +27,8 @@ export interface PinList {
 export interface PeerPins extends PinList {
   readonly processId: number;
   readonly threadId: number;
+  /** False of version 0.1.0, beside which no log starts. A brief scan may leave it out. */
+  readonly knowsLog?: boolean;
   /** Only in a brief scan: what has changed since `pins` was read. Later scans add to it. */
   readonly since?: readonly PinChange<Pick<PublishedPin, 'sequence' | 'deep'>>[];
 }

@@ -3,7 +3,7 @@
 //   │ magic 8 │ format version 2 │ features 2 │ sequence 6 │ synced sequence 6 │ revision 6 │
 //   │ time 6 │ nonce 4 │ clean 1 │ page size 4 │ end of file 6 │ revisions to keep 6 │
 //   │ first free-list page 6 │ key info 48 │ last free-list record │ catalog │ revision tree │
-//   │ copied-pages tree │ zeros ... │ authentication tag 16 │ checksum 4 │
+//   │ copied-pages tree │ list of segments │ zeros ... │ authentication tag 16 │ checksum 4 │
 
 import {
   type Address,
@@ -43,8 +43,9 @@ const CHECKSUM_AT = HEADER_BYTES - 4;
 const TAG_AT = CHECKSUM_AT - TAG_BYTES;
 
 const FEATURE_ENCRYPTED = 1;
+const FEATURE_LOG = 2;
 const FEATURE_ATTACHED = 4;
-const KNOWN_FEATURES = FEATURE_ATTACHED | FEATURE_ENCRYPTED;
+const KNOWN_FEATURES = FEATURE_LOG | FEATURE_ATTACHED | FEATURE_ENCRYPTED;
 const KEEP_ALL = 2 ** 48 - 1;
 
 export interface Header extends RevisionRoot {
@@ -65,6 +66,8 @@ export interface Header extends RevisionRoot {
   readonly freeListLast: Address | undefined;
   readonly history: Root | undefined;
   readonly copiedPages: Root | undefined;
+  /** The list of the log's segments, if there is a log. The trees then lack some of the revision. */
+  readonly log?: Address;
 }
 
 export function newHeader(
@@ -109,7 +112,11 @@ export function encodeHeader(header: Header, cipher: Cipher | undefined): Uint8A
   out
     .append(MAGIC)
     .uint16(FORMAT_VERSION)
-    .uint16((cipher ? FEATURE_ENCRYPTED : 0) | (header.hasAttached ? FEATURE_ATTACHED : 0))
+    .uint16(
+      (cipher ? FEATURE_ENCRYPTED : 0) |
+        (header.log ? FEATURE_LOG : 0) |
+        (header.hasAttached ? FEATURE_ATTACHED : 0),
+    )
     .uint48(header.sequence)
     .uint48(header.syncedSequence)
     .uint48(header.revision)
@@ -125,6 +132,7 @@ export function encodeHeader(header: Header, cipher: Cipher | undefined): Uint8A
   appendRoot(out, header.catalog, addressBytes);
   appendRoot(out, header.history, addressBytes);
   appendRoot(out, header.copiedPages, addressBytes);
+  appendAddress(out, header.log, addressBytes);
   if (cipher) bytes.set(cipher.authenticate(bytes.subarray(0, TAG_AT)), TAG_AT);
   writeUint32(bytes, CHECKSUM_AT, zlib.crc32(bytes.subarray(0, CHECKSUM_AT), 0));
   return bytes;
@@ -169,7 +177,7 @@ function decodeFields(bytes: Uint8Array, features: number): Header | 'damaged' {
     endPage >= firstDataPage(pageBytes) &&
     Math.max(syncedSequence, revision) <= sequence;
   if (!isSound) return 'damaged';
-  return {
+  const header: Header = {
     sequence,
     syncedSequence,
     revision,
@@ -187,6 +195,9 @@ function decodeFields(bytes: Uint8Array, features: number): Header | 'damaged' {
     history: takeRoot(input, addressBytes),
     copiedPages: takeRoot(input, addressBytes),
   };
+  if ((features & FEATURE_LOG) === 0) return header;
+  const log = takeAddress(input, addressBytes);
+  return log === undefined || clean ? 'damaged' : { ...header, log };
 }
 
 export function isAuthentic(bytes: Uint8Array, cipher: Cipher): boolean {

@@ -150,7 +150,7 @@ export class RecordReader {
     return chainPages(sizeBytes + this.#overheadBytes, this.pageBytes);
   }
 
-  pageOf(address: Address): number {
+  pageOf(address: Pick<Address, 'offset'>): number {
     return address.offset / this.pageBytes;
   }
 
@@ -173,7 +173,7 @@ export class RecordReader {
     return extentsOf(pages);
   }
 
-  damage(address: Address, problem: string): TreeringError {
+  damage(address: Pick<Address, 'offset'>, problem: string): TreeringError {
     return corrupt(
       `${this.device.name} is damaged at page ${Math.floor(this.pageOf(address))}: ${problem}. ` +
         'Restore a backup, or copy what is left with `treering salvage`',

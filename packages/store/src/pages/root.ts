@@ -3,7 +3,9 @@ import {
   ByteReader,
   ByteWriter,
   corrupt,
+  encodeUtf8,
   readAddress,
+  readUtf8,
   type Tree,
   writeAddress,
 } from '@treering/core';
@@ -85,4 +87,24 @@ export function decodeRevisionRoot(bytes: Uint8Array, addressBytes: number): Rev
     timeMs: input.uint48(),
     catalog: takeRoot(input, addressBytes),
   };
+}
+
+/**
+ * Starts the name of a collection that is attached to another, as an index is. No user's name has
+ * a lone surrogate. It is stored as a byte that UTF-8 never has, and that sorts last.
+ */
+export const ATTACHED = '\udcff';
+const ATTACHED_BYTE = 0xff;
+
+export function encodeCollectionName(name: string): Uint8Array {
+  if (!name.startsWith(ATTACHED)) return encodeUtf8(name);
+  return new ByteWriter()
+    .uint8(ATTACHED_BYTE)
+    .append(encodeUtf8(name.slice(1)))
+    .view();
+}
+
+export function decodeCollectionName(bytes: Uint8Array): string {
+  if (bytes[0] !== ATTACHED_BYTE) return readUtf8(bytes, 0, bytes.length);
+  return ATTACHED + readUtf8(bytes, 1, bytes.length);
 }

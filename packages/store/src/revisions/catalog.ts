@@ -13,10 +13,12 @@ import {
   encodeUtf8,
   type Entries,
   type KeyOrder,
+  type LeafEntry,
   NO_BYTES,
   type Node,
   readUtf8,
   renderValue,
+  samePayload,
   type SameValue,
   type ShapeHolder,
   spanOf,
@@ -24,9 +26,18 @@ import {
   type TreeAlgorithm,
   UNKNOWN_ORDER,
 } from '@treering/core';
+import { keysOfEither, type Overlay, OverlayDraft, OverlayView } from '../log/overlay';
+import type { Logged, LoggedRoot, LogRoot } from '../log/replay';
 import { copyValueAt, LargeValue, linkAt, readLargeValue } from '../pages/large-values';
 import type { NodeStore } from '../pages/node-store';
-import { appendRoot, type Root, takeRoot } from '../pages/root';
+import {
+  appendRoot,
+  ATTACHED,
+  decodeCollectionName,
+  encodeCollectionName,
+  type Root,
+  takeRoot,
+} from '../pages/root';
 import { entriesWithPrefix } from './internal-tree';
 
 /** A kind is stored as its index here. */
@@ -106,40 +117,56 @@ export function decodeCollectionHeader(bytes: Uint8Array, addressBytes: number):
 /** Tells the store how a collection's nodes are searched and edited. It knows no kind itself. */
 export type AlgorithmOf = (spec: CollectionSpec) => TreeAlgorithm;
 
-/** A collection as one revision, or one transaction, has it. */
+/** A collection as one revision, or one transaction, has it: a tree, and over it what is only logged. */
 export class OpenCollection implements ShapeHolder {
   /** As it was read. A transaction changes the tree and the shapes, and writes a new header. */
   readonly header: CollectionHeader;
+  readonly name: string;
   readonly spec: CollectionSpec;
   readonly nodes: NodeStore;
   readonly algorithm: TreeAlgorithm;
   readonly tree: Tree;
+  readonly revision: number;
+  readonly sizeWhenOpened: number;
+  readonly shapesWhenOpened: Uint8Array;
   shapes: Uint8Array;
+  entries: Entries;
+  foundIndex: number = 0;
+  #overlay: Overlay | undefined = undefined;
 
-  constructor({ nodes, algorithmOf }: CatalogTree, header: CollectionHeader) {
+  constructor(
+    { nodes, algorithmOf }: CatalogTree,
+    name: string,
+    header: CollectionHeader,
+    overlay?: Overlay,
+  ) {
+    this.name = name;
     this.header = header;
     this.spec = header.spec;
     this.nodes = nodes;
     this.algorithm = algorithmOf(header.spec);
-    this.tree = nodes.tree(header.root);
-    this.shapes = header.shapes;
+    this.entries = this.tree = nodes.tree(header.root);
+    this.overlay = overlay;
+    // Both only grow, and a checkpoint may have stored them since they were logged.
+    this.revision = Math.max(header.revision, overlay?.revision ?? 0);
+    this.shapes =
+      overlay && overlay.shapes.length >= header.shapes.length ? overlay.shapes : header.shapes;
+    this.shapesWhenOpened = this.shapes;
+    this.sizeWhenOpened = this.size;
     if (this.spec.customKeyOrder || this.spec.customValueOrder) this.tree.order = UNKNOWN_ORDER;
   }
 
-  get revision(): number {
-    return this.header.revision;
+  get overlay(): Overlay | undefined {
+    return this.#overlay;
   }
 
-  get entries(): Entries {
-    return this.tree;
+  set overlay(overlay: Overlay | undefined) {
+    this.#overlay = overlay;
+    this.entries = overlay === undefined ? this.tree : new OverlayView(this.tree, overlay);
   }
 
   get size(): number {
     return this.entries.size;
-  }
-
-  get foundIndex(): number {
-    return this.tree.foundIndex;
   }
 
   get order(): KeyOrder | undefined {
@@ -151,7 +178,15 @@ export class OpenCollection implements ShapeHolder {
   }
 
   find(key: ByteSpan): Node | undefined {
-    return this.algorithm.find(this.tree, key);
+    const overlay = this.#overlay;
+    const edited = overlay?.find(key);
+    if (overlay !== undefined && edited !== undefined) {
+      this.foundIndex = overlay.edits.foundIndex;
+      return edited.isExternal(this.foundIndex) ? undefined : edited;
+    }
+    const leaf = this.algorithm.find(this.tree, key);
+    this.foundIndex = this.tree.foundIndex;
+    return leaf;
   }
 
   valueAt(leaf: Node, index: number): Uint8Array {
@@ -167,12 +202,58 @@ export class OpenCollection implements ShapeHolder {
       : undefined;
   }
 
-  diff(later: OpenCollection | undefined, sameValue?: SameValue): Iterable<Difference> {
+  diff(
+    later: OpenCollection | undefined,
+    sameValue: SameValue = samePayload,
+  ): Iterable<Difference> {
+    if (this.#overlay ?? later?.overlay) return this.#diffLogged(later, sameValue);
     return diffTrees(this.tree, later?.tree, sameValue);
   }
 
+  /** The tree as it would be after a full checkpoint. The nodes that differ are made in memory. */
   outline(): Tree {
-    return this.tree;
+    if (this.#overlay === undefined) return this.tree;
+    const { records } = this.nodes;
+    const sequence = Math.max(this.revision, (this.header.root?.address.birth ?? 0) + 1);
+    const draft = new OverlayDraft([], {
+      sequence,
+      nodeBytes: records.capacity(1),
+      addressBytes: records.addressBytes,
+    });
+    const [writer, tree] = [{ draft, editor: draft.editor }, this.nodes.tree(this.header.root)];
+    for (const [key, value] of this.#overlay.from()) {
+      if (value) this.algorithm.put(writer, tree, key, value);
+      else this.algorithm.remove(writer, tree, key);
+    }
+    return tree;
+  }
+
+  /** A key that is the same in both trees and in both overlays is the same. The others are looked up. */
+  *#diffLogged(
+    later: OpenCollection | undefined,
+    sameValue: SameValue,
+  ): Generator<Difference, void> {
+    const entryOf = (
+      collection: OpenCollection | undefined,
+      key: Uint8Array,
+    ): LeafEntry | undefined => {
+      const leaf = collection?.find(spanOf(key));
+      // A copy, since the next lookup may take a stored leaf's memory back.
+      return (
+        collection &&
+        leaf && { leaf: leaf.address ? leaf.detach() : leaf, index: collection.foundIndex }
+      );
+    };
+    const sameEdit: SameValue = (a, b) =>
+      a.leaf.isExternal(a.index) || b.leaf.isExternal(b.index)
+        ? samePayload(a, b)
+        : sameValue(a, b);
+    const inTrees = diffTrees(this.tree, later?.tree, sameValue);
+    const inOverlays = diffTrees(this.#overlay?.edits, later?.overlay?.edits, sameEdit);
+    for (const key of keysOfEither(inTrees, inOverlays)) {
+      const [before, after] = [entryOf(this, key), entryOf(later, key)];
+      if (before && after ? !sameValue(before, after) : before !== after) yield { before, after };
+    }
   }
 }
 
@@ -180,26 +261,7 @@ export function collectionHeaderAt(nodes: NodeStore, leaf: Node, index: number):
   return decodeCollectionHeader(copyValueAt(nodes, leaf, index), nodes.records.addressBytes);
 }
 
-/**
- * Starts the name of a collection that is attached to another, as an index is. No user's name has
- * a lone surrogate. It is stored as a byte that UTF-8 never has, and that sorts last.
- */
-export const ATTACHED = '\udcff';
-const ATTACHED_BYTE = 0xff;
-const FIRST_ATTACHED: ByteSpan = spanOf(Uint8Array.of(ATTACHED_BYTE));
-
-export function encodeCollectionName(name: string): Uint8Array {
-  if (!name.startsWith(ATTACHED)) return encodeUtf8(name);
-  return new ByteWriter()
-    .uint8(ATTACHED_BYTE)
-    .append(encodeUtf8(name.slice(1)))
-    .view();
-}
-
-export function decodeCollectionName(bytes: Uint8Array): string {
-  if (bytes[0] !== ATTACHED_BYTE) return readUtf8(bytes, 0, bytes.length);
-  return ATTACHED + readUtf8(bytes, 1, bytes.length);
-}
+const FIRST_ATTACHED: ByteSpan = spanOf(encodeCollectionName(ATTACHED));
 
 export function collectionNameAt(leaf: Node, index: number): string {
   return decodeCollectionName(leaf.key(index));
@@ -209,11 +271,15 @@ export function holdsAttached(catalog: Tree): boolean {
   return catalog.cursor().rank(FIRST_ATTACHED) < catalog.size;
 }
 
+const beneathLogs = new WeakMap<LogRoot, CatalogTree>();
+
 /** The tree of collection headers by name: the root of everything in one revision. */
 export class CatalogTree {
   readonly nodes: NodeStore;
   readonly algorithmOf: AlgorithmOf;
   readonly tree: Tree;
+  /** What lies over the trees, until a transaction has merged it. */
+  logged: Logged | undefined;
   /** The collections that have been asked for. */
   opened: Map<string, OpenCollection> = new Map();
   #hasAttached: boolean = false;
@@ -222,10 +288,19 @@ export class CatalogTree {
   /** The version of the tree that those two are true of. */
   #version: number = -1;
 
-  constructor(nodes: NodeStore, algorithmOf: AlgorithmOf, root: Root | undefined) {
+  constructor(nodes: NodeStore, algorithmOf: AlgorithmOf, root: LoggedRoot | undefined) {
     this.nodes = nodes;
     this.algorithmOf = algorithmOf;
-    this.tree = nodes.tree(root);
+    this.tree = nodes.tree(root?.catalog);
+    this.logged = root?.logged;
+  }
+
+  /** The header's own catalog. Every commit in a log has the same, so it is read once for them all. */
+  #beneath({ header }: Logged): CatalogTree {
+    let catalog = beneathLogs.get(header);
+    if (catalog?.nodes !== this.nodes)
+      beneathLogs.set(header, (catalog = new CatalogTree(this.nodes, this.algorithmOf, header)));
+    return catalog;
   }
 
   get size(): number {
@@ -233,6 +308,7 @@ export class CatalogTree {
   }
 
   get hasAttached(): boolean {
+    if (this.logged !== undefined) return this.#beneath(this.logged).hasAttached;
     if (this.#version === this.tree.version) return this.#hasAttached;
     this.#hasAttached = holdsAttached(this.tree);
     this.#absent = undefined;
@@ -241,7 +317,10 @@ export class CatalogTree {
   }
 
   find(name: string): OpenCollection | undefined {
-    return this.opened.get(name) ?? this.#open(name);
+    return (
+      this.opened.get(name) ??
+      (this.logged ? this.#openLogged(name, this.logged) : this.#open(name))
+    );
   }
 
   *collections(): Generator<[string, OpenCollection], void> {
@@ -253,6 +332,13 @@ export class CatalogTree {
     }
   }
 
+  #openLogged(name: string, logged: Logged): OpenCollection | undefined {
+    const header = this.#beneath(logged).find(name)?.header;
+    const collection = header && new OpenCollection(this, name, header, logged.overlays.get(name));
+    if (collection !== undefined) this.opened.set(name, collection);
+    return collection;
+  }
+
   #open(name: string): OpenCollection | undefined {
     if (this.#version === this.tree.version && this.#absent?.has(name)) return undefined;
     const leaf = this.tree.find(spanOf(encodeCollectionName(name)));
@@ -261,7 +347,7 @@ export class CatalogTree {
       return undefined;
     }
     const header = collectionHeaderAt(this.nodes, leaf, this.tree.foundIndex);
-    const collection = new OpenCollection(this, header);
+    const collection = new OpenCollection(this, name, header);
     this.opened.set(name, collection);
     return collection;
   }

@@ -2,6 +2,8 @@
 import { ByteReader, ByteWriter, hasCode, readUint32, writeUint32 } from '@treering/core';
 import type { PeerPins, PinChange, PublishedPin } from '../host/peers';
 import { zlib } from '../host/zlib';
+import type { LoggedRoot, LogRoot } from '../log/replay';
+import { appendAddress, decodeRevisionRoot, encodeRevisionRoot, takeAddress } from '../pages/root';
 
 /** Outside the checksum: one byte cannot be torn, so it can be read during any write. */
 const RECOVERED_AT = 0;
@@ -9,6 +11,10 @@ const CHECKSUM_AT = 1;
 const LENGTH_AT = 5;
 const VERSION_AT = 9;
 const VERSION = 1;
+/** Ends the record of a handle that can read a log. */
+const KNOWS_LOG = 1;
+/** Stands for a logged revision's number, so that version 0.1.0 never joins the trees beneath it. */
+const LOGGED_REVISION = 2 ** 48 - 1;
 export const HEAD_BYTES = 23;
 
 /** A list of more pins is edited in place, and followed by a journal of its last changes. */
@@ -53,9 +59,9 @@ export function appendPin(out: ByteWriter, pin: PublishedPin): ByteWriter {
 }
 
 export function appendFollowing(out: ByteWriter, { following = [] }: PeerPins): ByteWriter {
-  if (following.length > 0) out.varint(following.length);
+  out.varint(following.length);
   for (const sequence of following) out.uint48(sequence);
-  return out;
+  return out.uint8(KNOWS_LOG);
 }
 
 /** Fills in the length and the checksum, which `extend` carries over the rest of the record. */
@@ -133,5 +139,37 @@ function readBody(reader: ByteReader): PeerPins {
   if (reader.remaining === 0) return { processId, threadId, pins, holdsAll };
   const following: number[] = [];
   for (let left = reader.varint(); left > 0; left--) following.push(reader.uint48());
-  return { processId, threadId, pins, holdsAll, following };
+  return { processId, threadId, pins, holdsAll, following, knowsLog: reader.remaining > 0 };
+}
+
+/** What another handle needs to join a snapshot. */
+export function encodeOffer(root: LoggedRoot, addressBytes: number): Uint8Array {
+  const { logged } = root;
+  if (logged === undefined) return encodeRevisionRoot(root, addressBytes);
+  const out = new ByteWriter().append(
+    encodeRevisionRoot({ ...root, revision: LOGGED_REVISION }, addressBytes),
+  );
+  return appendAddress(
+    out.uint48(root.revision).uint32(logged.checksum),
+    logged.header.log,
+    addressBytes,
+  ).view();
+}
+
+export function decodeOffer(
+  bytes: Uint8Array,
+  addressBytes: number,
+): LogRoot & { checksum: number } {
+  const root = decodeRevisionRoot(bytes, addressBytes);
+  if (root.revision !== LOGGED_REVISION) return { ...root, checksum: 0 };
+  const input = new ByteReader(
+    bytes.subarray(encodeRevisionRoot(root, addressBytes).length),
+    'a pin file',
+  );
+  return {
+    ...root,
+    revision: input.uint48(),
+    checksum: input.uint32(),
+    log: takeAddress(input, addressBytes),
+  };
 }

@@ -1,6 +1,8 @@
 // The real `Pins` and `stableScan`, in every order of their single reads and writes.
+import { MemoryDevice } from '../host/memory-device';
 import { NO_PEERS } from '../host/peers';
 import { newHeader } from '../pages/header';
+import { RecordReader } from '../pages/records';
 import { encodeRevisionRoot } from '../pages/root';
 import { defaultHost } from '../system/node';
 import { explore } from './interleavings.fixture';
@@ -60,7 +62,7 @@ function pinsOf(step, self: string, others: string[], flaw?: string) {
   return new Pins({
     host: defaultHost,
     peers,
-    addressBytes: ADDRESS_BYTES,
+    records: new RecordReader(new MemoryDevice(), 4096, undefined),
     isExclusive: false,
     latest,
   });

@@ -1,9 +1,12 @@
 import { NO_BYTES } from '@treering/core';
 import type { Host } from '../host/host';
 import type { Peers, PinChange, PublishedPin } from '../host/peers';
+import { replayUpTo } from '../log/log';
+import { commitNumber, type Head, type LoggedRoot } from '../log/replay';
 import { type Header, isSameCommit } from '../pages/header';
-import { decodeRevisionRoot, encodeRevisionRoot, type RevisionRoot } from '../pages/root';
+import type { RecordReader } from '../pages/records';
 import { Census } from './census';
+import { decodeOffer, encodeOffer } from './pin-record';
 
 /**
  * - `private`: for an iterator; no other handle can join it.
@@ -14,7 +17,7 @@ import { Census } from './census';
 export type PinKind = 'private' | 'shared' | 'deep' | 'following';
 
 /** Keeps the pages of one revision from being reused. */
-export class HeldPin<Root extends RevisionRoot = RevisionRoot> {
+export class HeldPin<Root extends LoggedRoot = LoggedRoot> {
   readonly root: Root;
   readonly kind: PinKind;
   readonly sinceMs: number;
@@ -35,7 +38,7 @@ export class HeldPin<Root extends RevisionRoot = RevisionRoot> {
 /** The pins of one kind on one commit. The writer and the other handles see them as one. */
 interface Group extends PublishedPin {
   readonly kind: PinKind;
-  readonly revisionRoot: RevisionRoot;
+  readonly revisionRoot: LoggedRoot;
   pinCount: number;
   /** Whether any of its pins has been. */
   isHonoured: boolean;
@@ -49,10 +52,10 @@ const EXACT_ATTEMPTS = 3;
 export interface PinContext {
   readonly host: Host;
   readonly peers: Peers;
-  readonly addressBytes: number;
+  readonly records: RecordReader;
   /** Whether no other handle can commit, so that the latest header cannot change under us. */
   readonly isExclusive: boolean;
-  readonly latest: () => Header;
+  readonly latest: () => Head;
 }
 
 /** This handle's pins, and the protocol that makes a writer elsewhere see them in time. */
@@ -104,7 +107,7 @@ export class Pins {
    * Publishes first and rechecks the header after. If the header is still the same, the next one is
    * written after our pin, and the survey that could free these pages comes later still.
    */
-  pinLatest(kind: PinKind): HeldPin<Header> {
+  pinLatest(kind: PinKind): HeldPin<Head> {
     const { latest, isExclusive } = this.#context;
     let header = latest();
     if (isExclusive)
@@ -125,14 +128,11 @@ export class Pins {
       }
       this.#leave(pin);
     }
-    return this.pinChosen(kind, (newest: Header): Header => newest);
+    return this.pinChosen(kind, (newest: Head): Head => newest);
   }
 
   /** Holds every revision while `choose` picks one, so this succeeds however busy the writer is. */
-  pinChosen<Root extends RevisionRoot>(
-    kind: PinKind,
-    choose: (latest: Header) => Root,
-  ): HeldPin<Root> {
+  pinChosen<Root extends LoggedRoot>(kind: PinKind, choose: (latest: Head) => Root): HeldPin<Root> {
     const { latest, isExclusive } = this.#context;
     try {
       if (!isExclusive) this.#publish(true);
@@ -150,16 +150,19 @@ export class Pins {
   }
 
   /** A revision that a snapshot holds open, here or elsewhere. To join it, call this in `choose`. */
-  joinable(revision: number): RevisionRoot | undefined {
-    const { peers, addressBytes } = this.#context;
+  joinable(revision: number): LoggedRoot | undefined {
+    const { peers, records } = this.#context;
     const [own] = this.#joinable.get(revision) ?? [];
     if (own !== undefined) return own.revisionRoot;
     // The holder may let go right after our look. This makes a survey that overlaps it look again.
     peers.announceJoin();
     for (const { pins } of peers.scan()) {
       for (const { root } of pins) {
-        const offered = root.length > 0 ? decodeRevisionRoot(root, addressBytes) : undefined;
-        if (offered?.revision === revision) return offered;
+        const offered = root.length > 0 ? decodeOffer(root, records.addressBytes) : undefined;
+        if (offered?.revision !== revision) continue;
+        const { log, checksum } = offered;
+        const found = log === undefined ? offered : replayUpTo(records, offered, log, checksum);
+        if (found !== undefined) return found;
       }
     }
     return undefined;
@@ -180,12 +183,13 @@ export class Pins {
     return this.#census.update(this.#context.peers.scan(true), synced.sequence, keepsHistory);
   }
 
-  #isHeldOnlyUnseen({ sequence }: RevisionRoot): boolean {
-    const groups = Object.values(this.#groups).flatMap((ofKind) => ofKind.get(sequence) ?? []);
+  #isHeldOnlyUnseen(root: LoggedRoot): boolean {
+    const kinds = Object.keys(this.#groups) as PinKind[];
+    const groups = kinds.flatMap((kind) => this.#groups[kind].get(groupKey(root, kind)) ?? []);
     return groups.length > 0 && groups.every(({ isHonoured }: Group): boolean => !isHonoured);
   }
 
-  #add<Root extends RevisionRoot>(
+  #add<Root extends LoggedRoot>(
     pin: HeldPin<Root>,
     kind: PinKind,
     isConfirmed: boolean,
@@ -202,7 +206,7 @@ export class Pins {
     return pin;
   }
 
-  #confirm(pin: HeldPin<Header>): HeldPin<Header> {
+  #confirm(pin: HeldPin<Head>): HeldPin<Head> {
     if (pin.kind === 'shared') this.#leave(pin);
     const group = this.#held.get(pin) ?? this.#enter(pin, pin.kind);
     group.isHonoured ||= pin.isHonoured;
@@ -211,7 +215,7 @@ export class Pins {
   }
 
   #enter(pin: HeldPin, kind: PinKind): Group {
-    const group = this.#groups[kind].get(pin.root.sequence) ?? this.#openGroup(pin, kind);
+    const group = this.#groups[kind].get(groupKey(pin.root, kind)) ?? this.#openGroup(pin, kind);
     group.pinCount++;
     this.#held.set(pin, group);
     return group;
@@ -231,14 +235,14 @@ export class Pins {
       sequence: root.sequence,
       deep: kind === 'deep',
       sinceMs,
-      root: kind === 'shared' ? encodeRevisionRoot(root, this.#context.addressBytes) : NO_BYTES,
+      root: kind === 'shared' ? encodeOffer(root, this.#context.records.addressBytes) : NO_BYTES,
       kind,
       revisionRoot: root,
       pinCount: 0,
       isHonoured: false,
       index: undefined,
     };
-    this.#groups[kind].set(root.sequence, group);
+    this.#groups[kind].set(groupKey(root, kind), group);
     this.#census.count(group, true);
     if (kind === 'shared') {
       this.#joinable.set(
@@ -254,8 +258,8 @@ export class Pins {
   }
 
   #closeGroup(group: Group): void {
-    const { kind, sequence, revisionRoot, index } = group;
-    this.#groups[kind].delete(sequence);
+    const { kind, revisionRoot, index } = group;
+    this.#groups[kind].delete(groupKey(revisionRoot, kind));
     this.#census.count(group, false);
     if (index === undefined) return;
     const sharing = this.#joinable.get(revisionRoot.revision);
@@ -283,4 +287,9 @@ export class Pins {
     this.#changes = [];
     this.#holdsAll = holdsAll;
   }
+}
+
+/** A pin holds the pages of a header, and so all the commits in its log. Only a snapshot says which. */
+function groupKey(root: LoggedRoot, kind: PinKind): number {
+  return kind === 'shared' ? commitNumber(root) : root.sequence;
 }

@@ -2,19 +2,19 @@ import { hasCode, TreeringError } from '@treering/core';
 import { algorithmOf } from '@treering/kinds';
 import {
   CatalogTree,
-  type Header,
+  type Head,
   type HeldPin,
+  type LoggedRoot,
   NodeStore,
   type RecordManager,
   RecordReader,
-  type Root,
 } from '@treering/store/records';
 
 const CACHE_BYTES = 1024 * 1024;
 
 /** The latest commit with its history and bookkeeping, pinned. */
 export interface WholeFile {
-  readonly header: Header;
+  readonly header: Head;
   /** Reads from the device, and leaves the handle's cache and its counts alone. */
   readonly nodes: NodeStore;
   /** To call on finding damage: throws `EXPIRED` if a writer may have reused the pages instead. */
@@ -24,7 +24,7 @@ export interface WholeFile {
 export function readWholeFile<T>(manager: RecordManager, work: (file: WholeFile) => T): T {
   const { device, pageBytes, cipher } = manager.nodes.records;
   const nodes = new NodeStore(new RecordReader(device, pageBytes, cipher), CACHE_BYTES);
-  return manager.withPin('deep', (pin: HeldPin<Header>): T => {
+  return manager.withPin('deep', (pin: HeldPin<Head>): T => {
     const requireUnmoved = (): void => {
       if (!manager.isOvertaken(pin)) return;
       throw new TreeringError(
@@ -37,7 +37,7 @@ export function readWholeFile<T>(manager: RecordManager, work: (file: WholeFile)
   });
 }
 
-export function catalogAt(nodes: NodeStore, root: Root | undefined): CatalogTree {
+export function catalogAt(nodes: NodeStore, root: LoggedRoot | undefined): CatalogTree {
   return new CatalogTree(nodes, algorithmOf, root);
 }
 

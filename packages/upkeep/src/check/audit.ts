@@ -1,6 +1,6 @@
 import { type Address, corrupt } from '@treering/core';
 import {
-  type Header,
+  type Head,
   type NodeStore,
   type PageVisitor,
   type Reference,
@@ -14,7 +14,7 @@ const MAX_WASTED_READS = 10 * MAX_PROBLEMS;
 
 /** What the parts of one check share, and the audit that is the same for every record. */
 export class Audit {
-  readonly header: Header;
+  readonly header: Head;
   readonly nodes: NodeStore;
   readonly findings: Findings = new Findings();
   readonly owners: PageOwners;
@@ -22,7 +22,7 @@ export class Audit {
   readonly #stamps: PageColumn | undefined;
   #wastedReads: number = 0;
 
-  constructor(nodes: NodeStore, header: Header) {
+  constructor(nodes: NodeStore, header: Head) {
     this.header = header;
     this.nodes = nodes;
     this.owners = new PageOwners(this.findings, header);

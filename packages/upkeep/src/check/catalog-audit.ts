@@ -61,23 +61,35 @@ function rulesFor(
     hasDirectories: kind.isHashed,
     misplacement: (node: Node, parent: Node | undefined): string | undefined =>
       kind.audit?.(node, parent, header.spec),
-    entry(entry: AuditedEntry): void {
-      try {
-        decode(entry);
-      } catch (error) {
-        const cause = error instanceof TreeringError ? error.message : renderValue(error);
-        audit.report('encoding', place, entry.address, `entry ${entry.index}: ${cause}`);
-      }
-    },
+    entry: (entry: AuditedEntry): void => auditEncoding(audit, place, decode, entry),
   };
 }
 
+export function auditEncoding(
+  audit: Audit,
+  place: Place,
+  decode: EntryDecoder,
+  entry: AuditedEntry,
+): void {
+  try {
+    decode(entry);
+  } catch (error) {
+    const cause = error instanceof TreeringError ? error.message : renderValue(error);
+    audit.report('encoding', place, entry.address, `entry ${entry.index}: ${cause}`);
+  }
+}
+
+type EntryDecoder = (entry: Omit<AuditedEntry, 'address'>) => void;
+
 /** Returns a test that throws if an entry does not decode. Users' own codecs are not called. */
-export function entryDecoder({ spec, shapes }: CollectionHeader): (entry: AuditedEntry) => void {
+export function entryDecoder({
+  spec,
+  shapes,
+}: Pick<CollectionHeader, 'spec' | 'shapes'>): EntryDecoder {
   const keyCoder = builtInCoder(spec.keyCodec);
   const valueCoder = builtInCoder(spec.valueCodec);
   const holder = { shapes };
-  return ({ leaf, index, value: stored }: AuditedEntry): void => {
+  return ({ leaf, index, value: stored }): void => {
     const [key, sortedValue] = KINDS[spec.kind].split(leaf.key(index));
     keyCoder?.read(key, 0, key.length);
     const value = sortedValue ?? (stored && spec.compress ? inflateUnlessHuge(stored) : stored);

@@ -15,6 +15,7 @@ import { Audit } from './audit';
 import { auditCopiedPages, auditFreeList, auditHistory, FREE_LIST } from './bookkeeping-audit';
 import { auditCatalog, type OrderSource } from './catalog-audit';
 import { type CheckResult, type Place, TooManyProblems } from './findings';
+import { auditLog } from './log-audit';
 
 /** Audits the latest commit as the device has it. */
 export function checkFile(store: Store, orders: OrderSource): CheckResult {
@@ -41,6 +42,7 @@ function auditFile(audit: Audit, manager: RecordManager, orders: OrderSource): v
   const history = auditHistory(audit);
   auditCopiedPages(audit, history);
   auditCatalog(audit, audit.header, orders);
+  auditLog(audit, audit.header);
   // Newest first: a shared record is read once, for the last revision that it has to outlive.
   const past = [...history.commits.values()].sort((a, b) => b.root.sequence - a.root.sequence);
   for (const { root } of past) auditCatalog(audit, root);

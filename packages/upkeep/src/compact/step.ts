@@ -65,6 +65,7 @@ export class CompactionStep {
   static run<T>(manager: RecordManager, writer: Writer, work: (step: CompactionStep) => T): T {
     // The last synced commit is a pin, and would hold back the pages of those after it.
     writer.sync();
+    writer.endLog();
     const transaction = writer.begin();
     let step: CompactionStep | undefined;
     try {

@@ -115,7 +115,7 @@ async function copyPinned(
 
     for (const [index, { root, ...keeping }] of wanted.entries()) {
       // The oldest revision is copied whole. How much each later one changed is not known ahead.
-      const total = index === 0 ? entriesIn(catalogAt(nodes, root.catalog)) : undefined;
+      const total = index === 0 ? entriesIn(catalogAt(nodes, root)) : undefined;
       let reported = 0;
       for (const steps = copier.copy(root, keeping); !steps.next().done; manager.requireOpen()) {
         if (total !== undefined && copier.copiedEntries >= reported + REPORT_EVERY_ENTRIES) {

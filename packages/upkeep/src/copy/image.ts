@@ -8,13 +8,14 @@ import {
   encodeCollectionHeader,
   firstDataPage,
   FreeList,
+  type Head,
   type Header,
   HeaderSlots,
   History,
   managerOf,
   NodeStore,
   type PageMap,
-  PageTransaction,
+  type PageTransaction,
   RecordReader,
   RecordWriter,
   SLOT_OFFSETS,
@@ -45,15 +46,24 @@ export function writeImage(store: Store, target: Device): void {
     },
   );
   const copy = new NodeStore(new RecordReader(target, pageBytes, cipher), CACHE_BYTES);
-  const tidied = needed && unlessCorrupt((): Header => tidyUp(store.host, copy, header, needed));
-  if (tidied === undefined) {
+  let latest: Head = header;
+  const isTidy =
+    needed &&
+    unlessCorrupt((): boolean => {
+      if (latest.logged) latest = amend(store.host, copy, latest, mergeLog);
+      latest = amend(store.host, copy, latest, blankUnusedShapes);
+      return true;
+    });
+  if (!isTidy) {
     store.host.warn(
       `${store.name} is damaged, so this copy of it may hold deleted data; check() it`,
     );
   }
+  // A log that could not be merged stays, as after a kill.
+  const { logged, sequence } = latest;
+  const stored = { ...latest, ...logged?.header, syncedSequence: sequence, clean: !logged };
   const slots = new HeaderSlots(target, cipher);
-  for (const index of SLOT_OFFSETS.keys())
-    slots.write(index, { ...(tidied ?? header), clean: true });
+  for (const index of SLOT_OFFSETS.keys()) slots.write(index, stored);
 }
 
 /** Copies every byte of one device to another. */
@@ -74,19 +84,25 @@ function neededPages(nodes: NodeStore, header: Header): PageMap {
   return pages;
 }
 
-/** Commits to the copy the loss of its unused shapes, if any, and blanks the pages that this replaces. */
-function tidyUp(host: Host, nodes: NodeStore, base: Header, neededBefore: PageMap): Header {
+/** Commits some upkeep to the copy, if `work` finds any, and blanks the pages that this replaces. */
+function amend(
+  host: Host,
+  nodes: NodeStore,
+  base: Head,
+  work: (transaction: PageTransaction) => void,
+): Head {
   const { records } = nodes;
+  const neededBefore = neededPages(nodes, base);
   const [out, freeList] = [new RecordWriter(records), FreeList.read(records, base)];
   const context = { host, algorithmOf, nodes, out, freeList, hasReaders: (): boolean => false };
   const bookkeeping = new Bookkeeping(context, base);
   bookkeeping.reclaim(new Census().update([], base.sequence, false));
-  const transaction = new PageTransaction(context, base);
+  const transaction = bookkeeping.begin();
   transaction.isUpkeep = true;
-  blankUnusedShapes(transaction);
-  if (!transaction.changesData) return base;
+  work(transaction);
+  if (!transaction.changesData && !base.logged) return base;
 
-  const header = bookkeeping.store(transaction, base.sequence + 1);
+  const header = bookkeeping.store(transaction, transaction.sequence);
   const needed = neededPages(nodes, header);
   const zeros = new Uint8Array(base.pageBytes);
   for (let page = firstDataPage(base.pageBytes); page < base.endPage; page++) {
@@ -123,6 +139,10 @@ function copyRange(
     edit?.(part, offset);
     target.write(part, offset);
   }
+}
+
+function mergeLog(transaction: PageTransaction): void {
+  transaction.leaveLog();
 }
 
 function blankUnusedShapes(transaction: PageTransaction): void {

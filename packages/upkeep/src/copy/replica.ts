@@ -10,7 +10,7 @@ import {
   HeaderSlots,
   newHeader,
   NodeStore,
-  PageTransaction,
+  type PageTransaction,
   RecordReader,
   RecordWriter,
   type RevisionRoot,
@@ -67,7 +67,7 @@ export class Replica {
   begin(): PageTransaction {
     const { base, history, editor } = this.#bookkeeping;
     this.#bookkeeping.reclaim(new Census().update([], base.sequence, false));
-    const transaction = new PageTransaction(this.#context, base);
+    const transaction = this.#bookkeeping.begin();
     // Upkeep leaves numbering and keeping to us.
     transaction.isUpkeep = true;
     if (this.#keeping.isKept) history.keep(editor, base);

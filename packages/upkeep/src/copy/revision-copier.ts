@@ -23,7 +23,7 @@ import {
   rootOf,
 } from '@treering/store/records';
 import { catalogAt } from '../base/whole-file';
-import { matchAncestors, type Positions, splicesBetween } from './differences';
+import { matchAncestors, type Positions, type Splice, splicesBetween } from './differences';
 import type { Keeping, Replica } from './replica';
 
 /** The copy offers a pause after so many entries, and after each chunk of a large value. */
@@ -54,13 +54,18 @@ export class RevisionCopier {
 
   *copy(root: RevisionRoot, keeping: Keeping): Generator<void, void> {
     const transaction = this.#replica.begin();
-    const before = catalogAt(this.#nodes, this.#previous?.catalog);
-    const after = catalogAt(this.#nodes, root.catalog);
-    const copies = catalogAt(this.#replica.nodes, transaction.base.catalog);
+    const before = catalogAt(this.#nodes, this.#previous);
+    const after = catalogAt(this.#nodes, root);
+    const copies = catalogAt(this.#replica.nodes, transaction.base);
     const [older, newer] = [new Map<string, OpenCollection>(), new Map<string, OpenCollection>()];
     for (const splice of this.#splices(before.tree, after.tree)) {
       addCollections(older, before, splice.before);
       addCollections(newer, after, splice.after);
+    }
+    for (const name of after.logged?.overlays.keys() ?? []) {
+      newer.set(name, collectionOf(after, name));
+      const earlier = before.find(name);
+      if (earlier !== undefined) older.set(name, earlier);
     }
 
     const unused = new Map<string, OpenCollection>();
@@ -91,16 +96,23 @@ export class RevisionCopier {
     ancestor: Ancestor | undefined,
   ): Generator<void, void> {
     const { draft, catalog } = transaction;
-    const header = { ...source.header, root: ancestor?.copy.header.root };
-    const copy = new OpenCollection(catalog, header);
+    const header = {
+      ...source.header,
+      revision: source.revision,
+      root: ancestor?.copy.header.root,
+    };
+    const copy = new OpenCollection(catalog, name, header);
     // Open only meanwhile, as the commit would give it a header with another revision number.
     catalog.opened.set(name, copy);
     const rewriter = copy.algorithm.rewriter(transaction, copy.tree);
-    const cursor = new TreeCursor(source.tree);
-    const oldTree = ancestor?.source.tree ?? this.#nodes.tree(undefined);
+    // A whole copy is packed with the logged edits in it. A partial one gets them afterwards.
+    const cursor = (ancestor ? source.tree : source.entries).cursor();
+    const splices: Iterable<Splice> = ancestor
+      ? this.#splices(ancestor.source.tree, source.tree)
+      : [{ before: [0, 0], after: [0, source.size] }];
     const added: Positions[] = [];
     let passed = 0;
-    for (const { before, after } of this.#splices(oldTree, source.tree)) {
+    for (const { before, after } of splices) {
       rewriter.keep(before[0] - passed);
       rewriter.drop(before[1] - before[0]);
       passed = before[1];
@@ -117,9 +129,10 @@ export class RevisionCopier {
       }
     }
     rewriter.finish();
+    if (ancestor && source.overlay) transaction.merge(copy, source.overlay);
     draft.store([copy.tree]);
     catalog.opened.delete(name);
-    const shapes = yield* shapesInUse(source, ancestor, added);
+    const shapes = yield* shapesInUse(source, source.overlay ? undefined : ancestor, added);
     const stored = { ...header, shapes, root: rootOf(copy.tree) };
     transaction.putHeader(name, encodeCollectionHeader(stored, draft.addressBytes));
   }
@@ -139,8 +152,8 @@ export function* shapesInUse(
   const earlier = ancestor?.source.shapes;
   const isContinued = earlier && equalBytes(earlier, source.shapes.subarray(0, earlier.length));
   const census = new ShapeCensus(source.shapes, isContinued ? ancestor?.copy.shapes : undefined);
-  const cursor = new TreeCursor(source.tree);
-  for (const [from, to] of isContinued ? added : [[0, source.tree.size]]) {
+  const cursor = source.entries.cursor();
+  for (const [from, to] of isContinued ? added : [[0, source.size]]) {
     for (let position = from; position < to && !census.isComplete; position++) {
       const { leaf, index } = cursor.moveTo(position);
       const isLarge = leaf.isExternal(index);

@@ -62,7 +62,7 @@ export interface CollectionView {
 export interface NodeView {
   /** In a hash map or hash set, a leaf is a bucket. */
   readonly kind: 'leaf' | 'branch' | 'directory';
-  /** Its first page. */
+  /** Its first page, or 0 if it has edits that are still in the log, and so no page yet. */
   readonly page: number;
   /** The commit that wrote it: the revision number stamped in the node. */
   readonly commit: number;

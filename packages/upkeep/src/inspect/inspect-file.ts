@@ -3,6 +3,7 @@ import {
   invalid,
   renderValue,
   requireKnownOptions,
+  type Tree,
   TreeringError,
 } from '@treering/core';
 import { algorithmOf } from '@treering/kinds';
@@ -12,6 +13,7 @@ import {
   firstDataPage,
   FORMAT_VERSION,
   FreeList,
+  type Head,
   type Header,
   HeaderSlots,
   History,
@@ -19,11 +21,11 @@ import {
   type NodeStore,
   type OpenCollection,
   type RecordManager,
-  type Reference,
+  Reference,
   type RevisionRoot,
-  type Root,
   type Slot,
   SLOT_OFFSETS,
+  walk,
   walkCommit,
   walkTree,
 } from '@treering/store/records';
@@ -73,7 +75,7 @@ export function inspectFile(
     const header = manager.pins.pinLatest('deep').root;
     const shown = revisionOf(nodes, header, options.revision);
     // This also checks every record that the latest commit reaches.
-    const pages = pagesOf(nodes, header);
+    const pages = viewPages(nodes, header);
     return {
       formatVersion: FORMAT_VERSION,
       pageBytes: header.pageBytes,
@@ -120,7 +122,7 @@ function headersOf({ device, nodes }: RecordManager): (HeaderView | undefined)[]
 }
 
 /** A page that is taken, and that the latest commit does not reach, is waiting. */
-function pagesOf(nodes: NodeStore, header: Header): PageView[] {
+function viewPages(nodes: NodeStore, header: Head): PageView[] {
   const taken = FreeList.read(nodes.records, header).pages;
   const pages = Array.from({ length: header.endPage }, (_: unknown, page: number): PageView => {
     if (page < firstDataPage(header.pageBytes)) return { state: 'header' };
@@ -139,36 +141,40 @@ function pagesOf(nodes: NodeStore, header: Header): PageView[] {
   // The revision tree itself is live; the revisions that it keeps are not.
   note(walkTree(nodes, header.history), {});
   note(walkCommit(nodes, { ...header, history: undefined }), {});
+  for (const { page, count, birth } of header.logged?.segments.flatMap(({ extents }) => extents) ??
+    []) {
+    for (let at = page; at < page + count; at++) pages[at] = { state: 'live', commit: birth };
+  }
   return pages;
 }
 
 function collectionsOf(nodes: NodeStore, root: RevisionRoot): [string, OpenCollection][] {
-  return [...catalogAt(nodes, root.catalog).collections()];
+  return [...catalogAt(nodes, root).collections()];
 }
 
-function viewCollection([name, { nodes, header }]: [string, OpenCollection]): CollectionView {
-  const { spec, root, revision } = header;
+function viewCollection([name, collection]: [string, OpenCollection]): CollectionView {
+  const { nodes, spec, size, revision } = collection;
   return {
     name,
     kind: spec.kind,
-    size: root?.count ?? 0,
+    size,
     revision,
     keyCodec: spec.keyCodec || undefined,
     valueCodec: spec.valueCodec || undefined,
-    root: viewTree(nodes, root),
+    root: viewTree(nodes, collection.outline()),
   };
 }
 
-function viewTree(nodes: NodeStore, root: Root | undefined): NodeView | undefined {
+function viewTree(nodes: NodeStore, { root }: Tree): NodeView | undefined {
   const path: NodeView[] = [];
-  for (const record of walkTree(nodes, root)) {
+  for (const record of walk(root && Reference.toNode(nodes, root))) {
     const node = record.openNode();
     const { level, isLeaf } = node;
     const indexes = [...new Array(node.count).keys()].slice(isLeaf ? 0 : 1);
     path[record.depth] = {
       kind: isLeaf ? 'leaf' : level < FIRST_DIRECTORY_LEVEL ? 'branch' : 'directory',
       page: record.page,
-      commit: record.address.birth,
+      commit: record.isStored ? record.address.birth : node.sequence,
       level,
       size: node.total,
       sizeBytes: node.sizeBytes,

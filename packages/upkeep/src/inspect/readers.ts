@@ -1,7 +1,7 @@
 import type { Store } from '@treering/store';
 import {
   CopiedPages,
-  decodeRevisionRoot,
+  decodeOffer,
   type Header,
   type HeldPin,
   History,
@@ -101,7 +101,7 @@ function* handlePins(
   for (const { processId, threadId, holdsAll, pins: published } of peers.scan()) {
     if (holdsAll) yield { kind: 'all', sequence: -1, owner: { processId, threadId } };
     for (const { sequence, deep, sinceMs, root } of published) {
-      const shared = root.length > 0 && decodeRevisionRoot(root, nodes.records.addressBytes);
+      const shared = root.length > 0 && decodeOffer(root, nodes.records.addressBytes);
       const kind = READER_KINDS[deep ? 'deep' : shared ? 'shared' : 'private'];
       yield { ...shared, sequence, kind, owner: { processId, threadId }, sinceMs };
     }

@@ -97,7 +97,7 @@ function countPages(nodes: NodeStore, header: Header, fileBytes: number): PageSt
 
 function measureCollections(nodes: NodeStore, header: Header): CollectionStats[] {
   const seen = new PageSet();
-  return Array.from(catalogAt(nodes, header.catalog).collections(), ([name, collection]) =>
+  return Array.from(catalogAt(nodes, header).collections(), ([name, collection]) =>
     measure(name, collection, seen),
   );
 }
@@ -123,8 +123,9 @@ function measure(name: string, collection: OpenCollection, seen: PageSet): Colle
   return {
     name,
     kind: spec.kind,
-    entries: header.root?.count ?? 0,
-    depth,
+    entries: collection.size,
+    // The pages and their depth are the tree's, which lacks what is only logged.
+    depth: collection.size === 0 ? 0 : Math.max(depth, 1),
     fill: depth === 0 ? 0 : leafBytes / leafRoomBytes,
     bytes: pageCount * records.pageBytes,
   };

@@ -14,7 +14,9 @@ import {
   revisionAt,
   type RevisionRoot,
   type Secret,
+  type Segment,
 } from '@treering/store/records';
+import { type SalvagedLog, salvageLog } from './logged';
 import { readTree, unlessDamaged } from './readable';
 
 /** Only the catalogs of older revisions pass through the cache. */
@@ -25,6 +27,7 @@ export class DamagedFile {
   readonly nodes: NodeStore;
   /** The newest sound one, whether or not its commit is whole. */
   readonly header: Header;
+  readonly log: SalvagedLog;
   readonly #slots: HeaderSlots;
   readonly #headers: readonly Header[];
   #older: RevisionRoot[] | undefined = undefined;
@@ -46,6 +49,7 @@ export class DamagedFile {
     this.header = this.#headers[0];
     const records = new RecordReader(device, this.header.pageBytes, slots.cipher);
     this.nodes = new NodeStore(records, CACHE_BYTES);
+    this.log = salvageLog(records, this.header, this.previous);
   }
 
   /** Whether a commit later than `header` may have been lost with the other header. */
@@ -90,6 +94,7 @@ export class DamagedFile {
         'One of the two headers is unreadable. It may have been that of a later commit.',
       );
     }
+    if (this.log.warning !== undefined) warnings.push(this.log.warning);
     const [fileBytes, expectedBytes] = [
       nodes.records.device.size(),
       header.endPage * header.pageBytes,
@@ -123,13 +128,13 @@ export interface Liveness {
 
 export function livenessOf(file: DamagedFile): Liveness {
   const { nodes, header } = file;
-  const latest = livenessAt(nodes, header);
+  const latest = livenessAt(nodes, header, file.log.segments);
   if (header.clean || file.isCommitWhole()) return latest;
 
   // A page that the commit never reached still holds a dead record. What is older than the commit
   // must therefore have been live just before it.
   const { previous } = file;
-  if (previous?.sequence !== header.sequence - 1) return { ...latest, isSure: false };
+  if (previous === undefined || !isNextAfter(header, previous)) return { ...latest, isSure: false };
   const before = livenessAt(nodes, previous);
   return {
     isSure: latest.isSure && before.isSure,
@@ -138,14 +143,21 @@ export function livenessOf(file: DamagedFile): Liveness {
   };
 }
 
-/** A page is live if it is neither free nor waiting. */
-function livenessAt(nodes: NodeStore, header: Header): Liveness {
+/** Each commit in the earlier header's log has used up a sequence too. */
+function isNextAfter({ sequence, revision }: Header, previous: Header): boolean {
+  const commits = sequence - previous.sequence;
+  return commits === 1 || (previous.log !== undefined && commits === revision - previous.revision);
+}
+
+/** A page is live if it is neither free, nor waiting, nor part of the log. */
+function livenessAt(nodes: NodeStore, header: Header, log: readonly Segment[] = []): Liveness {
   const list = unlessDamaged((): FreeList => FreeList.read(nodes.records, header));
   const waiting = new PageSet();
   const addWaiting = ({ page, count }: Extent): void => {
     for (let at = page; at < Math.min(page + count, header.endPage); at++) waiting.add(at);
   };
   list?.replaced.forEach(addWaiting);
+  for (const { extents } of log) extents.forEach(addWaiting);
   let isSure = list !== undefined;
   for (const piece of readTree(nodes, header.copiedPages)) {
     if (piece.type === 'gap') isSure = false;

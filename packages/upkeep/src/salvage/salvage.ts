@@ -6,11 +6,13 @@ import {
   type CollectionHeader,
   collectionNameAt,
   decodeCollectionHeader,
+  type Overlay,
   type RevisionRoot,
 } from '@treering/store/records';
 import { secretOf, type SecretOptions } from '../base/options';
 import { Task, type TaskOptions } from '../base/task';
 import { catalogAt } from '../base/whole-file';
+import { entryDecoder } from '../check/catalog-audit';
 import { DamagedFile } from './damaged-file';
 import { referenceTo } from './orphans';
 import { type Found, readTree, unlessDamaged } from './readable';
@@ -96,9 +98,10 @@ class Salvage {
     this.#task.throwIfAborted();
     const complete =
       !this.#file.mayBeBehind &&
+      this.#file.log.warning === undefined &&
       !hasLosses &&
       collections.every(({ relinked }): boolean => relinked === 0);
-    const { revision } = this.#file.header;
+    const { revision } = this.#file.log;
     const warnings = this.#file.warnings();
     return { revision, complete, collections, lostCollections, lostAndFound, warnings };
   }
@@ -123,7 +126,9 @@ class Salvage {
   async #copyCollection(listed: Listed): Promise<SalvagedCollection> {
     const { name, header, olderRevision } = listed;
     const { spec } = header;
-    const target = this.#create(name, header);
+    const overlay = sortsByBytes(spec) ? this.#file.log.overlays.get(name) : undefined;
+    const hasNewShapes = overlay && overlay.shapes.length > header.shapes.length;
+    const target = this.#create(name, hasNewShapes ? { spec, shapes: overlay.shapes } : header);
     const { collection } = target;
     const plan: RescuePlan = {
       nodes: this.#file.nodes,
@@ -147,10 +152,12 @@ class Salvage {
       losses: [],
     };
     for (const found of rescueTree(plan, report.losses)) {
+      if (overlay?.find(spanOf(found.key))) continue;
       this.#store(target, found);
       if (found.isRelinked || listed.isRelinked) report.relinked++;
       if (this.#task.isPauseDue) await this.#pause();
     }
+    if (overlay) await this.#copyLogged(target, overlay);
     collection.shapes = target.census.usedShapes();
     report.entries = collection.size;
     // Neighbours in the order of hashes say nothing about the keys between them.
@@ -160,9 +167,37 @@ class Salvage {
     return report;
   }
 
+  async #copyLogged(target: Target, { edits }: Overlay): Promise<void> {
+    const [cursor, decode] = [edits.cursor(), entryDecoder(target.collection)];
+    for (let position = 0; position < edits.size; position++) {
+      const { leaf, index } = cursor.moveTo(position);
+      if (leaf.isExternal(index)) continue;
+      const value = leaf.payload(index);
+      // The shape that it needs may have been in an entry that is lost.
+      const isReadable =
+        !this.#file.log.warning ||
+        unlessDamaged((): boolean => (decode({ leaf, index, value }), true));
+      if (isReadable) this.#store(target, { key: leaf.key(index), value });
+      if (this.#task.isPauseDue) await this.#pause();
+    }
+  }
+
   async #copyFound(listed: readonly Listed[]): Promise<FoundCollection[]> {
     const names = new Set(listed.map(({ name }: Listed): string => name));
     const found: FoundCollection[] = [];
+    for (const [owner, overlay] of this.#file.log.overlays) {
+      if (names.has(owner)) continue;
+      const name = takeFoundName(names, undefined);
+      const target = this.#create(name, { spec: RAW, shapes: NO_BYTES });
+      await this.#copyLogged(target, overlay);
+      found.push({
+        name,
+        entries: target.collection.size,
+        current: true,
+        from: undefined,
+        olderHeader: false,
+      });
+    }
     for (const stray of this.#search.strays()) {
       found.push(await this.#copyStray(takeFoundName(names, stray.owner?.name), stray));
     }
@@ -215,7 +250,7 @@ class Salvage {
     return { collection, census: new ShapeCensus(shapes) };
   }
 
-  #store({ collection, census }: Target, { key, value }: Found): void {
+  #store({ collection, census }: Target, { key, value }: Pick<Found, 'key' | 'value'>): void {
     this.#copy.set(collection, spanOf(key), spanOf(value));
     census.count(() => (collection.spec.compress ? inflateStored(value) : value));
     this.#done++;
@@ -235,9 +270,10 @@ class Salvage {
     // Items that were taken since could overfill it.
     if (header.spec.kind === 'deque' && header.spec.capacity > 0) return [];
     const trees: OlderTree[] = [];
-    for (const { revision, catalog } of this.#olderRevisions()) {
+    for (const root of this.#olderRevisions()) {
+      const { revision } = root;
       if (revision >= olderRevision) continue;
-      const earlier = unlessDamaged(() => catalogAt(this.#file.nodes, catalog).find(name)?.header);
+      const earlier = unlessDamaged(() => catalogAt(this.#file.nodes, root).find(name)?.header);
       if (earlier && isReadableAs(earlier, header)) trees.push({ revision, root: earlier.root });
     }
     return trees;
