@@ -117,7 +117,15 @@ async function buildForNode() {
     treeshake: { moduleSideEffects: 'no-external' },
     onwarn() {},
   });
-  return [...modules, ...(await generate(library, 'cjs', '.cjs'))];
+  return [...modules, ...(await generate(library, 'cjs', '.cjs', { intro: importGlobals }))];
+}
+
+/** Jest's jsdom environment hides these globals of Node's. */
+function importGlobals({ modules }) {
+  const names = ['TextEncoder', 'TextDecoder'].filter((name) =>
+    Object.values(modules).some(({ code }) => code?.includes(name)),
+  );
+  return names.length === 0 ? '' : `const { ${names.join(', ')} } = require('node:util');`;
 }
 
 async function buildForBrowsers() {

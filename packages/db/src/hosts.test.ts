@@ -61,6 +61,16 @@ describe("under Node's permission model", () => {
   });
 });
 
+test('it loads without the globals that jsdom hides', () => {
+  const program = `
+    delete globalThis.TextEncoder, delete globalThis.TextDecoder;
+    const notes = require('treering').open().tree('t');
+    notes.set('é'.repeat(200), 'ü'.repeat(200));
+    console.log([...notes].flat().join('').length);`;
+  const { stdout } = spawnSync(process.execPath, ['-C', 'browser', '-e', program], { cwd: ROOT });
+  expect(String(stdout)).toMatch(/400/);
+});
+
 test('under the browser condition, require gives CommonJS and a bundler the browser build', () => {
   const { exports } = JSON.parse(fs.readFileSync(join(ROOT, 'package.json'), 'utf8'));
   const ids = ['.', './core', './store', './htree'].map((entry) => `treering${entry.slice(1)}`);

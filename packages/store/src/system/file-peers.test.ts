@@ -499,6 +499,18 @@ describe('signs of life', () => {
     expect(peers.explainLock()).toContain(folder);
   });
 
+  test('a sign is shown even if the folder is removed just before', () => {
+    const { mkdirSync, openSync } = fs;
+    fs.writeFileSync(path, 'a header');
+    jest.spyOn(fs, 'mkdirSync').mockImplementationOnce(() => {});
+    jest.spyOn(fs, 'openSync').mockImplementation((name, ...rest) => {
+      if (String(name).endsWith('.solo')) mkdirSync(folder, { recursive: true });
+      return openSync(name, ...rest);
+    });
+    expect([open(NO_ADDON).lockWriter(0), open(NO_ADDON).lockWriter(0)]).toEqual([true, false]);
+    expect(markers()).toHaveLength(2);
+  });
+
   test('a writer that cannot claim its turn, or list its rivals, does not take it', () => {
     for (const call of ['ftruncateSync', 'readdirSync']) {
       const [peers, other] = [open(), open(NO_ADDON)];

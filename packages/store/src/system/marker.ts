@@ -22,7 +22,6 @@ const MAX_RACES = 100;
 /** A folder that another user has just made is closed to us until they have set its mode. */
 const MAX_DENIALS = 5;
 const DENIAL_PAUSE_MS = 2;
-const SIGN_TRIES = 3;
 
 /** What a marker says of its handle's data file. */
 export interface MarkedFile extends Access {
@@ -46,18 +45,13 @@ export class Marker {
   #isLong: boolean = false;
 
   /** The sign comes first, so that a kill at no moment leaves a marker without one. */
-  private constructor(folder: PinFolder, name: string, access: Access) {
+  private constructor(folder: PinFolder, name: string) {
     this.name = name;
     this.#folder = folder;
-    // A newcomer may find the folder gone, or not yet open to it, so one failure says little.
-    for (let tries = 0; this.sign === undefined && tries < SIGN_TRIES; tries++) {
-      try {
-        this.sign = showSign(join(folder.path, folder.signOf(name)));
-      } catch {
-        attempt(() => folder.remove(folder.signOf(name)));
-        sleep(tries * DENIAL_PAUSE_MS);
-        folder.ensure(access);
-      }
+    try {
+      this.sign = showSign(join(folder.path, folder.signOf(name)));
+    } catch {
+      attempt(() => folder.remove(folder.signOf(name)));
     }
     try {
       this.#descriptor = folder.create(name, 0o644);
@@ -69,13 +63,24 @@ export class Marker {
 
   /** Without `locks` it is a solo marker. Throws the system's error if it cannot be made. */
   static create(folder: PinFolder, file: MarkedFile, locks?: FileLocks): Marker {
+    const first = Marker.#make(folder, file, locks);
+    if (first.sign !== undefined) return first;
+    // The folder may have been gone, or closed to us, at that moment. Now our marker keeps it.
+    try {
+      return Marker.#make(folder, file, locks);
+    } finally {
+      first.remove(locks);
+    }
+  }
+
+  static #make(folder: PinFolder, file: MarkedFile, locks: FileLocks | undefined): Marker {
     const suffix = locks === undefined ? SOLO_SUFFIX : LOCKED_SUFFIX;
     for (let races = 0, denials = 0; races < MAX_RACES; races++) {
       folder.ensure(file);
       let marker: Marker;
       try {
         const id = file.isEmpty && folder.renumbersEmptyFiles() ? ANY_FILE : file.id;
-        marker = new Marker(folder, `${id}-${randomName()}${suffix}`, file);
+        marker = new Marker(folder, `${id}-${randomName()}${suffix}`);
       } catch (error) {
         // ENOENT: the last handle to leave has just removed the folder.
         const denied = ['EACCES', 'EPERM'].includes(systemCode(error));
