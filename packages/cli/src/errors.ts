@@ -24,7 +24,8 @@ export function tooLarge(message: string): TreeringError {
 
 export function isBadInput(error: unknown): error is TreeringError {
   return (
-    error instanceof TreeringError && ['INVALID', 'TOO_LARGE', 'MISMATCH'].includes(error.code)
+    error instanceof TreeringError &&
+    ['INVALID', 'TOO_LARGE', 'MISMATCH', 'CONSTRAINT'].includes(error.code)
   );
 }
 

@@ -10,6 +10,7 @@ export type ErrorCode =
   | 'EXPIRED'
   | 'NOT_FOUND'
   | 'MISMATCH'
+  | 'CONSTRAINT'
   | 'INVALID'
   | 'TOO_LARGE'
   | 'IO';

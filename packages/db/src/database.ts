@@ -33,12 +33,14 @@ import type {
   Transaction,
   Watcher,
 } from './api/database';
+import { checkAttached } from './attached-upkeep';
 import {
   BegunTransaction,
   CollectionSource,
   PinnedSnapshot,
   ScopedTransaction,
 } from './collections/sources';
+import { Sweeper } from './history/sweeper';
 import { watchCommits } from './history/watch';
 import type { Mutations } from './mutations/mutations';
 import type { Connection } from './session/connection';
@@ -58,6 +60,7 @@ export interface Housekeeping {
 export class OpenDatabase extends CollectionSource<Connection> implements Database {
   readonly readOnly: boolean = !this.scope.canWrite;
   readonly #housekeeping: Housekeeping;
+  readonly #sweeper: Sweeper = Sweeper.of(this.scope);
 
   constructor(connection: Connection, housekeeping: Housekeeping) {
     super(connection);
@@ -157,9 +160,17 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
     return listReaders(this.scope.store);
   }
 
+  sweep(): number {
+    return this.#sweeper.sweepAll();
+  }
+
   check(): CheckResult {
     const { store } = this.scope;
-    return checkFile(store, (name: string, spec: CollectionSpec) => knownOrder(store, name, spec));
+    const result = checkFile(store, (name: string, spec: CollectionSpec) =>
+      knownOrder(store, name, spec),
+    );
+    // Only trees that are sound can be compared.
+    return result.ok ? checkAttached(this.scope) : result;
   }
 
   stats(): Stats {

@@ -11,6 +11,7 @@ export {
 } from '@treering/upkeep';
 export type { ReadonlySorted } from './api/collection';
 export type { MapReads, MapWrites } from './api/maps';
+export type { DeclarationsJson } from './attached/declarations';
 export { scopeOf } from './session/scope';
 export {
   type Bounds,
@@ -22,4 +23,12 @@ export {
   type TextOrBytes,
 } from './byte-tree';
 export { openOn } from './open';
-export { createAtomically, fileFactsOf, salvage, specOf, writeAtomically } from './tooling';
+export {
+  createAtomically,
+  declarationsOf,
+  declareFromJson,
+  fileFactsOf,
+  salvage,
+  specOf,
+  writeAtomically,
+} from './tooling';

@@ -41,12 +41,14 @@ export type {
   Watcher,
 } from './api/database';
 export type { Deque, DequeOptions, DequeRange, ReadonlyDeque, WaitOptions } from './api/deque';
+export type { ExpiryOptions, Index, Indexes, IndexKeys, IndexOptions } from './api/indexes';
 export type {
   HashMap,
   HashMapOptions,
   HashSet,
   HashSetOptions,
   LocatedValue,
+  MapOptions,
   ReadonlyHashMap,
   ReadonlyHashSet,
   ReadonlyTreeMap,

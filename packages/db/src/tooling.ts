@@ -1,5 +1,6 @@
 // For tools, which must handle any collection without having its owner's codecs.
 
+import { invalid } from '@treering/core';
 import {
   type Catalog,
   type CollectionSpec,
@@ -16,6 +17,14 @@ import {
   type SalvageReport,
 } from '@treering/upkeep';
 import type { Database, OpenOptions, Snapshot, Transaction } from './api/database';
+import { mendAttached } from './attached-upkeep';
+import {
+  declarationsFromJson,
+  declarationsIn,
+  type DeclarationsJson,
+  declarationsToJson,
+} from './attached/declarations';
+import { declareAttached, ownerFor } from './collections/declare-attached';
 import { openOn } from './open';
 import { type Scope, scopeOf, WHOLE_CATALOG } from './session/scope';
 
@@ -24,6 +33,24 @@ export function specOf(
   name: string,
 ): CollectionSpec | undefined {
   return scopeBehind(place).read(WHOLE_CATALOG, (catalog: Catalog) => catalog.find(name)?.spec);
+}
+
+/** As JSON: a collection's `ttlMs` and `indexes`, where it has them. */
+export function declarationsOf(
+  place: Database | Snapshot | Transaction,
+  name: string,
+): DeclarationsJson {
+  return declarationsToJson(
+    scopeBehind(place).read(WHOLE_CATALOG, (catalog: Catalog) => declarationsIn(catalog, name)),
+  );
+}
+
+/** The reverse. An index that needs its owner's code is declared, and built when the owner opens it. */
+export function declareFromJson(tx: Transaction, name: string, json: unknown): void {
+  const [scope, spec] = [scopeBehind(tx), specOf(tx, name)];
+  if (spec?.kind !== 'tree' && spec?.kind !== 'hashMap')
+    throw invalid('only a tree or a hashMap has indexes or expiry');
+  declareAttached(scope, ownerFor(scope.store, name, spec), declarationsFromJson(json));
 }
 
 export function fileFactsOf(db: Database): FileFacts {
@@ -41,7 +68,11 @@ export function salvage(
 ): Promise<SalvageReport> {
   const create: CreateCopy = (settings, fill) =>
     createCopy(settings, (copy: Database) =>
-      copy.writeAsync(() => fill(scopeBehind(copy).store.writer?.transaction as StoreTransaction)),
+      copy.writeAsync(async (tx: Transaction): Promise<SalvageReport> => {
+        const scope = scopeBehind(tx);
+        const transaction = scope.store.writer?.transaction as StoreTransaction;
+        return mendAttached(scope, transaction, await fill(transaction));
+      }),
     );
   return salvageFile(defaultHost, path, create, options);
 }

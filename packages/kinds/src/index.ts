@@ -1,3 +1,4 @@
+export { attachedName, isAttached, labelOf, ownerOf, type Part } from './attached';
 export {
   BLOCK_BYTES,
   deflateIfSmaller,
@@ -10,6 +11,7 @@ export {
   algorithmOf,
   closeKey,
   codecBytesAt,
+  isStandIn,
   type Kind,
   type KindOptions,
   KINDS,

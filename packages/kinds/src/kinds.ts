@@ -58,7 +58,7 @@ export interface Kind {
 const MAX_CAPACITY = 2 ** 48 - 1;
 
 const tree: Kind = {
-  optionNames: ['key', 'value', 'compress'],
+  optionNames: ['key', 'value', 'compress', 'indexes', 'ttlMs'],
   units: ['entry', 'entries'],
   isHashed: false,
   sortsValues: false,
@@ -159,8 +159,15 @@ export function codecBytesAt(collection: StoredCollection, leaf: Node, index: nu
   return collection.spec.compress ? inflateStored(stored) : stored;
 }
 
+const STAND_IN = Symbol('stand-in');
+
+/** Whether it only passes bytes through, so that nothing can be computed from its values. */
+export function isStandIn(codec: Codec<unknown>): boolean {
+  return STAND_IN in codec;
+}
+
 /** The built-in codec with this id, or one that passes the bytes through under it. */
 export function standInCodec(id: string, compare?: () => number): Codec<unknown> {
-  const codec = builtInCodec(id) ?? { ...(codecs.bytes as Codec<unknown>), id };
+  const codec = builtInCodec(id) ?? { ...(codecs.bytes as Codec<unknown>), id, [STAND_IN]: true };
   return compare === undefined ? codec : { ...codec, compare };
 }

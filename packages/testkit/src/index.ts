@@ -8,3 +8,4 @@ export { SURVIVALS, type Survival } from './page-cache';
 export { SECTOR_BYTES } from './sectors';
 export * from './chosen-hashes';
 export { availableSurroundings, nodeIn, signal } from './surroundings';
+export * from './manual-clock';

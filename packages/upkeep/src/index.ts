@@ -2,7 +2,7 @@
 export { bytesOf, pageBytesOf, secretOf, warnOfMistakenPath } from './base/options';
 export { type Progress, SLICE_MS, Task, type TaskOptions } from './base/task';
 export { checkFile } from './check/check';
-export type { CheckResult, Problem, ProblemKind } from './check/findings';
+export { type CheckResult, MAX_PROBLEMS, type Problem, type ProblemKind } from './check/findings';
 export { inspectFile } from './inspect/inspect-file';
 export { IteratorAlarm } from './inspect/iterator-alarm';
 export { listReaders, type ReaderInfo, type ReaderKind } from './inspect/readers';

@@ -9,13 +9,14 @@ import type {
   ReaderInfo,
   Stats,
 } from '@treering/upkeep';
-import type { CollectionOptions } from './collection';
 import type { Deque, DequeOptions, ReadonlyDeque } from './deque';
+import type { Indexes, IndexKeys } from './indexes';
 import type {
   HashMap,
   HashMapOptions,
   HashSet,
   HashSetOptions,
+  MapOptions,
   ReadonlyHashMap,
   ReadonlyHashSet,
   ReadonlyTreeMap,
@@ -41,11 +42,17 @@ export interface CollectionInfo {
 /** The collections of a database or a transaction. Asking for a missing one creates it. */
 export interface Collections {
   /** A sorted map. */
-  tree<K = Key, V = unknown>(name: string, options?: CollectionOptions<K, V>): TreeMap<K, V>;
+  tree<K = Key, V = unknown, const X extends Indexes<V> = Indexes<V>>(
+    name: string,
+    options?: MapOptions<K, V, X>,
+  ): TreeMap<K, V, IndexKeys<V, X>>;
   /** A sorted map with many sorted values for each key. */
   table<K = Key, V = Key>(name: string, options?: TableOptions<K, V>): Table<K, V>;
   /** A map in no order. */
-  hashMap<K = Key, V = unknown>(name: string, options?: HashMapOptions<K, V>): HashMap<K, V>;
+  hashMap<K = Key, V = unknown, const X extends Indexes<V> = Indexes<V>>(
+    name: string,
+    options?: HashMapOptions<K, V, X>,
+  ): HashMap<K, V, IndexKeys<V, X>>;
   treeSet<K = Key>(name: string, options?: TreeSetOptions<K>): TreeSet<K>;
   hashSet<K = Key>(name: string, options?: HashSetOptions<K>): HashSet<K>;
   /** A queue with two ends. */
@@ -60,15 +67,15 @@ export interface Collections {
 /** One revision of all collections, which stays as it is until closed. */
 export interface Snapshot extends Disposable {
   readonly revision: number;
-  tree<K = Key, V = unknown>(
+  tree<K = Key, V = unknown, const X extends Indexes<V> = Indexes<V>>(
     name: string,
-    options?: CollectionOptions<K, V>,
-  ): ReadonlyTreeMap<K, V>;
+    options?: MapOptions<K, V, X>,
+  ): ReadonlyTreeMap<K, V, IndexKeys<V, X>>;
   table<K = Key, V = Key>(name: string, options?: TableOptions<K, V>): ReadonlyTable<K, V>;
-  hashMap<K = Key, V = unknown>(
+  hashMap<K = Key, V = unknown, const X extends Indexes<V> = Indexes<V>>(
     name: string,
-    options?: HashMapOptions<K, V>,
-  ): ReadonlyHashMap<K, V>;
+    options?: HashMapOptions<K, V, X>,
+  ): ReadonlyHashMap<K, V, IndexKeys<V, X>>;
   treeSet<K = Key>(name: string, options?: TreeSetOptions<K>): ReadonlyTreeSet<K>;
   hashSet<K = Key>(name: string, options?: HashSetOptions<K>): ReadonlyHashSet<K>;
   deque<V = unknown>(name: string, options?: DequeOptions<V>): ReadonlyDeque<V>;
@@ -128,6 +135,8 @@ export interface Database extends Collections, Disposable, AsyncDisposable {
   /** Everything that holds pages back from reuse. */
   readers(): ReaderInfo[];
 
+  /** Deletes all that has expired, and returns how many entries. A writer also does so by itself. */
+  sweep(): number;
   /** Reads the whole file and audits it. */
   check(): CheckResult;
   stats(): Stats;

@@ -10,10 +10,22 @@ import type {
   Scan,
 } from './collection';
 import type { Snapshot, Transaction } from './database';
+import type { AnyIndexKeys, AttachedOptions, ExpiryOptions, Index, Indexes } from './indexes';
 
-/** The reading calls of a tree and of a hash map. */
-export interface MapReads<K, V> extends ReadonlyCollection<K, V>, Iterable<Entry<K, V>> {
+/** The options of a tree and of a hash map. */
+export interface MapOptions<K, V, X = Indexes<V>>
+  extends CollectionOptions<K, V>, AttachedOptions<X> {}
+
+/** The reading calls of a tree and of a hash map. `I` has the type of each index's keys, by name. */
+export interface MapReads<K, V, I = AnyIndexKeys>
+  extends ReadonlyCollection<K, V>, Iterable<Entry<K, V>> {
   get(key: K): V | undefined;
+  /** The values of several keys, all from one revision. */
+  getMany(keys: Iterable<K>): (V | undefined)[];
+  /** A declared index. */
+  index<N extends keyof I & string>(name: N): Index<I[N], K, V>;
+  /** Nothing if the key is absent or has no deadline. */
+  expiresAt(key: K): Date | undefined;
   has(key: K): boolean;
   entries(): Scan<Entry<K, V>>;
   keys(): Scan<K>;
@@ -25,16 +37,27 @@ export interface MapReads<K, V> extends ReadonlyCollection<K, V>, Iterable<Entry
 
 /** The writing calls of a tree and of a hash map. Outside a transaction, each is one commit. */
 export interface MapWrites<K, V> extends Loadable<readonly [K, V]> {
-  set(key: K, value: V): this;
+  /** Where entries expire, it starts the deadline anew. So do `put`, `replace` and `load`. */
+  set(key: K, value: V, options?: ExpiryOptions): this;
+  /** Stores what `next` makes of the value, atomically, and returns that. It keeps the deadline. */
+  update<R extends V | undefined>(
+    key: K,
+    next: (value: V | undefined) => R,
+    options?: ExpiryOptions,
+  ): R;
+  /** Starts a key's deadline anew, and says whether the key was there. */
+  touch(key: K, options?: ExpiryOptions): boolean;
+  /** Deletes an index and its declaration, and says whether there was one. */
+  dropIndex(name: string): boolean;
   /** Says whether the key was there. */
   delete(key: K): boolean;
   clear(): void;
   /** Sets a value and returns the previous one. */
-  put(key: K, value: V): V | undefined;
+  put(key: K, value: V, options?: ExpiryOptions): V | undefined;
   /** Deletes a key and returns its value. */
   remove(key: K): V | undefined;
   /** Sets a value unless the key has one, which it then returns. */
-  putIfAbsent(key: K, value: V): V | undefined;
+  putIfAbsent(key: K, value: V, options?: ExpiryOptions): V | undefined;
   /** Sets `next` if the key's value encodes to the same bytes as `expected`, and says whether it did. */
   replace(key: K, expected: V, next: V): boolean;
   /** Stores a stream as one value of `codecs.bytes`, in constant memory, and returns its size. */
@@ -46,17 +69,18 @@ export interface MapWrites<K, V> extends Loadable<readonly [K, V]> {
 }
 
 /** A sorted map, as a snapshot has it. */
-export interface ReadonlyTreeMap<K, V> extends MapReads<K, V>, ReadonlySorted<K, Entry<K, V>> {
+export interface ReadonlyTreeMap<K, V, I = AnyIndexKeys>
+  extends MapReads<K, V, I>, ReadonlySorted<K, Entry<K, V>> {
   /** The same collection in a transaction or a snapshot. */
-  in(transaction: Transaction): TreeMap<K, V>;
-  in(snapshot: Snapshot | Transaction): ReadonlyTreeMap<K, V>;
+  in(transaction: Transaction): TreeMap<K, V, I>;
+  in(snapshot: Snapshot | Transaction): ReadonlyTreeMap<K, V, I>;
   entries(range?: Range<K, KeyBound<K>>): Scan<Entry<K, V>>;
   keys(range?: Range<K, KeyBound<K>>): Scan<K>;
   values(range?: Range<K, KeyBound<K>>): Scan<V>;
 }
 
 /** A sorted map: a B-tree. */
-export interface TreeMap<K, V> extends ReadonlyTreeMap<K, V>, MapWrites<K, V> {
+export interface TreeMap<K, V, I = AnyIndexKeys> extends ReadonlyTreeMap<K, V, I>, MapWrites<K, V> {
   /** Deletes a range, dropping whole subtrees, and returns how many entries it held. */
   deleteRange(range: Range<K, KeyBound<K>>): number;
 }
@@ -73,7 +97,7 @@ export interface HashOptions {
 }
 
 /** Keys are equal when their encoded bytes are, so the key codec must not have a `compare`. */
-export interface HashMapOptions<K, V> extends CollectionOptions<K, V>, HashOptions {}
+export interface HashMapOptions<K, V, X = Indexes<V>> extends MapOptions<K, V, X>, HashOptions {}
 
 export interface HashSetOptions<K> extends Pick<CollectionOptions<K, never>, 'key'>, HashOptions {}
 
@@ -90,19 +114,19 @@ export interface LocatedValue<V> {
 }
 
 /** A hashed map, as a snapshot has it. It iterates in the order of its keys' hashes. */
-export interface ReadonlyHashMap<K, V> extends MapReads<K, V> {
+export interface ReadonlyHashMap<K, V, I = AnyIndexKeys> extends MapReads<K, V, I> {
   /** The same collection in a transaction or a snapshot. */
-  in(transaction: Transaction): HashMap<K, V>;
-  in(snapshot: Snapshot | Transaction): ReadonlyHashMap<K, V>;
+  in(transaction: Transaction): HashMap<K, V, I>;
+  in(snapshot: Snapshot | Transaction): ReadonlyHashMap<K, V, I>;
   /** A key's value with the offset of its record. */
   locate(key: K): LocatedValue<V> | undefined;
 }
 
 /** A hashed map: an H-tree. Storing `undefined` removes the key. */
-export interface HashMap<K, V> extends ReadonlyHashMap<K, V>, MapWrites<K, V> {
-  set(key: K, value: V | undefined): this;
+export interface HashMap<K, V, I = AnyIndexKeys> extends ReadonlyHashMap<K, V, I>, MapWrites<K, V> {
+  set(key: K, value: V | undefined, options?: ExpiryOptions): this;
   /** Sets a value, or removes the key, and returns the previous value. */
-  put(key: K, value: V | undefined): V | undefined;
+  put(key: K, value: V | undefined, options?: ExpiryOptions): V | undefined;
   /** Stores `next` if the key's value encodes to the same bytes as `expected`, and says whether it did. */
   replace(key: K, expected: V, next: V | undefined): boolean;
 }

@@ -25,7 +25,8 @@ import {
   STORED_PLAIN,
 } from '@treering/kinds';
 import type { Catalog, CollectionSpec, Store, StoredCollection, UserCode } from '@treering/store';
-import { NO_VALUE } from '../mutations/mutations';
+import { Attachments, type Clock } from '../attached/attached';
+import { NO_VALUE } from '../mutations/attached-edits';
 import { noteOrder } from '../session/known-orders';
 import type { Target } from '../session/scope';
 import { type Declaration, noSuchCollection, requireSameEncoding } from './declare';
@@ -35,6 +36,7 @@ export type Projection<T> = (collection: StoredCollection, leaf: Node, index: nu
 
 /** What the codecs make of a key and a value: all that a handle needs to know of bytes. */
 export class Binding<K, V> implements Target<StoredCollection> {
+  readonly store: Store;
   readonly name: string;
   readonly spec: CollectionSpec;
   readonly kind: Kind;
@@ -42,12 +44,14 @@ export class Binding<K, V> implements Target<StoredCollection> {
   readonly valueCoder: Coder<V>;
   /** Of the stored keys. */
   order: KeyOrder | undefined;
+  /** Of the indexes that have been asked for, by name. */
+  indexBindings: Map<string, unknown> | undefined = undefined;
   protected readonly userCode: UserCode;
-  readonly #store: Store;
   readonly #keyBuffer: ByteWriter = ByteWriter.scratch();
   readonly #valueBuffer: ByteWriter = ByteWriter.scratch();
   readonly #foundKeyBuffer: ByteWriter = new ByteWriter();
   #checkedSpec: CollectionSpec | undefined = undefined;
+  #attachments: Attachments | undefined = undefined;
 
   constructor(store: Store, { name, spec, keyCoder, valueCoder }: Declaration<K, V>) {
     this.name = name;
@@ -56,21 +60,26 @@ export class Binding<K, V> implements Target<StoredCollection> {
     this.keyCoder = keyCoder;
     this.valueCoder = valueCoder;
     this.userCode = store.userCode;
-    this.#store = store;
+    this.store = store;
     this.order = this.orderOf(keyCoder);
   }
 
   /** The name may have passed to another collection, so each new header is checked. */
-  resolve(catalog: Catalog): StoredCollection {
+  resolve(catalog: Catalog, clock: Clock): StoredCollection {
     const collection = catalog.find(this.name);
     if (collection === undefined) throw noSuchCollection(this.name);
     if (collection.spec !== this.#checkedSpec) {
       requireSameEncoding(this.name, collection.spec, this.spec);
       this.#checkedSpec = collection.spec;
-      if (this.order !== undefined) noteOrder(this.#store, this.name, this.spec, this.order);
+      if (this.order !== undefined) noteOrder(this.store, this.name, this.spec, this.order);
     }
     collection.sortBy(this.order);
-    return collection;
+    if (!catalog.hasAttached) return collection;
+    return (this.#attachments ??= new Attachments(this.store, this)).around(
+      collection,
+      catalog,
+      clock,
+    );
   }
 
   /** The key as it is stored, valid until the next. The name may have passed to another seed. */

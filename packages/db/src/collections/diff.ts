@@ -8,9 +8,10 @@ import {
 } from '@treering/core';
 import type { Catalog, StoredCollection } from '@treering/store';
 import type { Change, Scan } from '../api/collection';
-import type { Binding } from './binding';
+import { storedOf } from '../attached/unexpired';
 import { PinnedScope } from '../session/pinned-scope';
 import type { Scope } from '../session/scope';
+import type { Binding } from './binding';
 import { LeasedScan } from './scans';
 
 /** What differs in a collection between two snapshots. Where it is missing, it counts as empty. */
@@ -24,7 +25,7 @@ export function diffCollection<K, V>(
   }
   const optional = {
     resolve: (catalog: Catalog): StoredCollection | undefined =>
-      catalog.find(binding.name) && binding.resolve(catalog),
+      catalog.find(binding.name) && storedOf(binding.resolve(catalog, from)),
   };
   const [before, after] = [from, to].map((scope: PinnedScope) =>
     scope.read(optional, (collection: StoredCollection | undefined) => collection),

@@ -12,6 +12,7 @@ import { KINDS } from '@treering/kinds';
 import type { Catalog, CollectionSpec, StoredCollection } from '@treering/store';
 import { type Scope, WHOLE_CATALOG } from '../session/scope';
 import type { Binding } from './binding';
+import { listed } from './declare-attached';
 
 const SHOWN_ENTRIES = 5;
 const SHOWN_COLLECTIONS = 10;
@@ -37,11 +38,12 @@ export function describeCollection<K, V>(scope: Scope, binding: Binding<K, V>): 
 export function describeScope(scope: Scope, title: () => string): string {
   try {
     const collections = scope.read(WHOLE_CATALOG, (catalog: Catalog): string => {
+      const all = catalog.hasAttached ? listed(catalog, scope) : catalog.collections();
       const lines: string[] = [];
-      for (const [name, collection] of catalog.collections()) {
+      for (const [name, collection] of all) {
         if (lines.push(headline(name, collection)) === SHOWN_COLLECTIONS) break;
       }
-      return braced(lines, catalog.size);
+      return braced(lines, Array.isArray(all) ? all.length : catalog.size);
     });
     return `${title()} ${collections}`;
   } catch (error) {

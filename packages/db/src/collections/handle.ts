@@ -22,7 +22,7 @@ import type { Binding, Projection } from './binding';
 import { diffCollection } from './diff';
 import { describeCollection, dumpCollection } from './display';
 import { loadItems } from './load';
-import { type CursorSubject, RangeScan, SortedCursor } from './scans';
+import { type CursorSubject, firstOf, RangeScan, SortedCursor } from './scans';
 
 /** What all collections share: a binding, which says how, in a scope, which says where. */
 export abstract class Handle<K, V, B extends Binding<K, V> = Binding<K, V>> {
@@ -236,11 +236,8 @@ export abstract class SortedHandle<
 
   protected firstIn(range: KeyRange): E | undefined {
     return this.scope.read(this.binding, (collection: StoredCollection): E | undefined => {
-      const cursor = collection.entries.cursor();
-      const [from, to] = positionsOf(cursor, range);
-      if (from === to) return undefined;
-      const { leaf, index } = cursor.moveTo(range.reverse ? to - 1 : from);
-      return this.entryAt(collection, leaf, index);
+      const at = firstOf(collection, range);
+      return at && this.entryAt(collection, at.leaf, at.index);
     });
   }
 }

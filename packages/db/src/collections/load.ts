@@ -1,11 +1,11 @@
 import { type ByteSpan, invalid, renderValue, TreeringError } from '@treering/core';
-import type { ScratchFile, Store, StoredCollection } from '@treering/store';
+import type { ScratchFile, StoredCollection } from '@treering/store';
 import { Task, type TaskOptions } from '@treering/upkeep';
 import { isAsyncIterable, requireList } from '../api/arguments';
-import type { Binding } from './binding';
 import { type Mutations, Stride } from '../mutations/mutations';
 import { Sorter } from '../mutations/sorter';
 import type { Scope } from '../session/scope';
+import type { Binding } from './binding';
 
 /** Adds entries, or a set's keys, in bulk. The count comes in a promise if they come from an async iterable. */
 export function loadItems<K, V>(
@@ -21,7 +21,7 @@ export function loadItems<K, V>(
   }
   const task = new Task(scope.store.host, 'load()', options);
   return scope.write(binding, (collection: StoredCollection, mutations: Mutations) => {
-    const load = new Load({ store: scope.store, binding, collection, mutations, task });
+    const load = new Load({ scope, binding, collection, mutations, task });
     try {
       for (const item of items) load.take(item);
       while (!load.steps.next().done);
@@ -43,7 +43,7 @@ async function loadAsync<K, V>(
     const load = scope.write(
       binding,
       (collection: StoredCollection, mutations: Mutations) =>
-        new Load({ store: scope.store, binding, collection, mutations, task }),
+        new Load({ scope, binding, collection, mutations, task }),
     );
     const requireOpen = (): void => scope.read(binding, (): void => {});
     const takeAll = async (): Promise<void> => {
@@ -68,7 +68,7 @@ async function loadAsync<K, V>(
 }
 
 interface LoadContext<K, V> {
-  readonly store: Store;
+  readonly scope: Scope;
   readonly binding: Binding<K, V>;
   readonly collection: StoredCollection;
   readonly mutations: Mutations;
@@ -86,9 +86,9 @@ class Load<K, V> {
   readonly #stride: Stride = new Stride();
 
   constructor(context: LoadContext<K, V>) {
-    const { store, binding } = context;
+    const { scope, binding } = context;
     this.#context = context;
-    this.#scratch = store.scratchFile();
+    this.#scratch = scope.store.scratchFile();
     this.#sorter = new Sorter(binding.order, this.#scratch);
   }
 
@@ -112,12 +112,14 @@ class Load<K, V> {
   }
 
   *#write(): Generator<void, void> {
-    const { store, binding, collection, mutations, task } = this.#context;
+    const { scope, binding, collection, mutations, task } = this.#context;
     task.report('read', this.count, this.count);
     mutations.requireUndisturbed(binding.name, collection);
-    for (const _ of mutations.load(collection, this.#sorter)) {
+    for (const _ of mutations.load(binding, scope, this.#sorter)) {
       // The tree is being rebuilt, so the listener is held to reading, as a codec is.
-      store.userCode.run((): void => task.report('write', this.#sorter.takenCount, this.count));
+      scope.store.userCode.run((): void =>
+        task.report('write', this.#sorter.takenCount, this.count),
+      );
       mutations.requireUndisturbed(binding.name, collection);
       yield;
     }

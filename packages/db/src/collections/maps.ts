@@ -1,37 +1,55 @@
 // Trees and hash maps. They differ in what else they can do, and in what storing `undefined` means.
-import { ByteWriter, equalBytes, type Node, type Range } from '@treering/core';
+import {
+  ByteWriter,
+  equalBytes,
+  invalid,
+  isPromiseLike,
+  type Node,
+  type Range,
+  requireFunction,
+} from '@treering/core';
 import type { StoredCollection } from '@treering/store';
 import type { TaskOptions } from '@treering/upkeep';
+import { requireList } from '../api/arguments';
 import type { Entry, Scan } from '../api/collection';
+import type { ExpiryOptions, Index } from '../api/indexes';
 import type { HashMap, LocatedValue, TreeMap } from '../api/maps';
 import type { Mutations } from '../mutations/mutations';
 import type { Scope } from '../session/scope';
 import type { Binding } from './binding';
+import { dropIndex } from './declare-attached';
+import { deadlineFor, deadlineOf, expiresAt, touch } from './expiry';
 import { KeyedHandle, SortedHandle } from './handle';
+import { openIndex } from './index-handle';
 import type { ByteSource } from './inflow';
 import { entryReader } from './leaf-text';
 import { readValueStream, writeValueStream } from './streams';
 
-export class TreeHandle<K, V> extends SortedHandle<K, V, Entry<K, V>> implements TreeMap<K, V> {
+export class TreeHandle<K, V, I>
+  extends SortedHandle<K, V, Entry<K, V>>
+  implements TreeMap<K, V, I>
+{
   get(key: K): V | undefined {
     return get(this.scope, this.binding, key);
   }
 
-  set(key: K, value: V): this {
-    set(this.scope, this.binding, key, value);
+  set(key: K, value: V, options?: ExpiryOptions): this {
+    set(this.scope, this.binding, key, value, options);
     return this;
   }
 
-  put(key: K, value: V): V | undefined {
-    return change(this.scope, this.binding, key, (): Outcome<V> => ({ value }));
+  put(key: K, value: V, options?: ExpiryOptions): V | undefined {
+    return change(this.scope, this.binding, key, (): Outcome<V> => ({ value, options }));
   }
 
   remove(key: K): V | undefined {
     return change(this.scope, this.binding, key, (): Outcome<V> => 'delete');
   }
 
-  putIfAbsent(key: K, value: V): V | undefined {
-    return change(this.scope, this.binding, key, (old) => (old === undefined ? { value } : 'keep'));
+  putIfAbsent(key: K, value: V, options?: ExpiryOptions): V | undefined {
+    return change(this.scope, this.binding, key, (old) =>
+      old === undefined ? { value, options } : 'keep',
+    );
   }
 
   replace(key: K, expected: V, next: V): boolean {
@@ -51,6 +69,34 @@ export class TreeHandle<K, V> extends SortedHandle<K, V, Entry<K, V>> implements
     return this.entries();
   }
 
+  getMany(keys: Iterable<K>): (V | undefined)[] {
+    return getMany(this.scope, this.binding, keys);
+  }
+
+  update<R extends V | undefined>(
+    key: K,
+    next: (value: V | undefined) => R,
+    options?: ExpiryOptions,
+  ): R {
+    return update(this.scope, this.binding, key, next, options);
+  }
+
+  index<N extends keyof I & string>(name: N): Index<I[N], K, V> {
+    return openIndex(this.scope, this.binding, name) as Index<I[N], K, V>;
+  }
+
+  dropIndex(name: string): boolean {
+    return dropIndex(this.scope, this.binding, name);
+  }
+
+  expiresAt(key: K): Date | undefined {
+    return expiresAt(this.scope, this.binding, key);
+  }
+
+  touch(key: K, options?: ExpiryOptions): boolean {
+    return touch(this.scope, this.binding, key, options);
+  }
+
   getStream(key: K): ReadableStream<Uint8Array> | undefined {
     return readValueStream(this.scope, this.binding, key);
   }
@@ -64,7 +110,10 @@ export class TreeHandle<K, V> extends SortedHandle<K, V, Entry<K, V>> implements
   }
 }
 
-export class HashMapHandle<K, V> extends KeyedHandle<K, V, Entry<K, V>> implements HashMap<K, V> {
+export class HashMapHandle<K, V, I>
+  extends KeyedHandle<K, V, Entry<K, V>>
+  implements HashMap<K, V, I>
+{
   get(key: K): V | undefined {
     return get(this.scope, this.binding, key);
   }
@@ -84,15 +133,15 @@ export class HashMapHandle<K, V> extends KeyedHandle<K, V, Entry<K, V>> implemen
     });
   }
 
-  set(key: K, value: V | undefined): this {
+  set(key: K, value: V | undefined, options?: ExpiryOptions): this {
     if (value === undefined) this.delete(key);
-    else set(this.scope, this.binding, key, value);
+    else set(this.scope, this.binding, key, value, options);
     return this;
   }
 
-  put(key: K, value: V | undefined): V | undefined {
+  put(key: K, value: V | undefined, options?: ExpiryOptions): V | undefined {
     return change(this.scope, this.binding, key, (): Outcome<V> =>
-      value === undefined ? 'delete' : { value },
+      value === undefined ? 'delete' : { value, options },
     );
   }
 
@@ -100,10 +149,12 @@ export class HashMapHandle<K, V> extends KeyedHandle<K, V, Entry<K, V>> implemen
     return this.put(key, undefined);
   }
 
-  putIfAbsent(key: K, value: V): V | undefined {
+  putIfAbsent(key: K, value: V, options?: ExpiryOptions): V | undefined {
     // Removing a key only if it is absent changes nothing.
     if (value === undefined) return this.get(key);
-    return change(this.scope, this.binding, key, (old) => (old === undefined ? { value } : 'keep'));
+    return change(this.scope, this.binding, key, (old) =>
+      old === undefined ? { value, options } : 'keep',
+    );
   }
 
   replace(key: K, expected: V, next: V | undefined): boolean {
@@ -128,6 +179,34 @@ export class HashMapHandle<K, V> extends KeyedHandle<K, V, Entry<K, V>> implemen
     return this.entries();
   }
 
+  getMany(keys: Iterable<K>): (V | undefined)[] {
+    return getMany(this.scope, this.binding, keys);
+  }
+
+  update<R extends V | undefined>(
+    key: K,
+    next: (value: V | undefined) => R,
+    options?: ExpiryOptions,
+  ): R {
+    return update(this.scope, this.binding, key, next, options);
+  }
+
+  index<N extends keyof I & string>(name: N): Index<I[N], K, V> {
+    return openIndex(this.scope, this.binding, name) as Index<I[N], K, V>;
+  }
+
+  dropIndex(name: string): boolean {
+    return dropIndex(this.scope, this.binding, name);
+  }
+
+  expiresAt(key: K): Date | undefined {
+    return expiresAt(this.scope, this.binding, key);
+  }
+
+  touch(key: K, options?: ExpiryOptions): boolean {
+    return touch(this.scope, this.binding, key, options);
+  }
+
   getStream(key: K): ReadableStream<Uint8Array> | undefined {
     return readValueStream(this.scope, this.binding, key);
   }
@@ -137,16 +216,63 @@ export class HashMapHandle<K, V> extends KeyedHandle<K, V, Entry<K, V>> implemen
   }
 }
 
-type Outcome<V> = { readonly value: V } | 'delete' | 'keep';
+type Outcome<V> = { readonly value: V; readonly options?: ExpiryOptions } | 'delete' | 'keep';
 
 function get<K, V>(scope: Scope, binding: Binding<K, V>, key: K): V | undefined {
   return scope.read(binding, (map: StoredCollection) => valueOf(binding, map, key));
 }
 
-function set<K, V>(scope: Scope, binding: Binding<K, V>, key: K, value: V): void {
+function set<K, V>(
+  scope: Scope,
+  binding: Binding<K, V>,
+  key: K,
+  value: V,
+  options: ExpiryOptions | undefined,
+): void {
   scope.write(binding, (map: StoredCollection, mutations: Mutations): boolean =>
-    mutations.set(map, binding.encodeKey(map, key), binding.encodeValue(map, value)),
+    mutations.set(
+      map,
+      binding.encodeKey(map, key),
+      binding.encodeValue(map, value),
+      options && deadlineFor(binding, map, options),
+    ),
   );
+}
+
+function getMany<K, V>(scope: Scope, binding: Binding<K, V>, keys: Iterable<K>): (V | undefined)[] {
+  requireList(keys, 'getMany()');
+  // The read may run twice, and the caller's iterator must not run inside it.
+  const list = [...keys];
+  return scope.read(binding, (map: StoredCollection) =>
+    list.map((key: K) => valueOf(binding, map, key)),
+  );
+}
+
+function update<K, V, R extends V | undefined>(
+  scope: Scope,
+  binding: Binding<K, V>,
+  key: K,
+  next: (value: V | undefined) => R,
+  options: ExpiryOptions | undefined,
+): R {
+  requireFunction(next, 'update()');
+  return scope.write(binding, (map: StoredCollection, mutations: Mutations): R => {
+    const givenMs = options && deadlineFor(binding, map, options);
+    const old = valueOf(binding, map, key);
+    // It is held to reading, as a codec is, so the old value is still the value afterwards.
+    const value = scope.store.userCode.run(() => next(old));
+    if (isPromiseLike(value)) {
+      value.then(undefined, (): void => {});
+      throw invalid('update() takes a synchronous function; to await, use db.writeAsync()');
+    }
+    const encoded = binding.encodeKey(map, key);
+    if (value === undefined) mutations.delete(map, encoded);
+    else {
+      const deadlineMs = givenMs ?? (old === undefined ? undefined : deadlineOf(map, encoded));
+      mutations.set(map, encoded, binding.encodeValue(map, value as V), deadlineMs);
+    }
+    return value;
+  });
 }
 
 /** Returns the value that the key had. */
@@ -188,7 +314,14 @@ function apply<K, V>(
   outcome: Outcome<V>,
 ): void {
   if (outcome === 'delete') mutations.delete(map, binding.encodeKey(map, key));
-  else if (outcome !== 'keep') mutations.set(map, ...binding.encodeEntry(map, key, outcome.value));
+  else if (outcome !== 'keep') {
+    const { value, options } = outcome;
+    mutations.set(
+      map,
+      ...binding.encodeEntry(map, key, value),
+      options && deadlineFor(binding, map, options),
+    );
+  }
 }
 
 function valueOf<K, V>(binding: Binding<K, V>, map: StoredCollection, key: K): V | undefined {

@@ -3,6 +3,7 @@ import {
   ByteWriter,
   type EntryCursor,
   type KeyRange,
+  type LeafEntry,
   positionsOf,
   RangeWalk,
   TreeringError,
@@ -10,6 +11,7 @@ import {
 } from '@treering/core';
 import type { StoredCollection } from '@treering/store';
 import type { Cursor, Range, Scan } from '../api/collection';
+import { SkippingWalk } from '../attached/unexpired';
 import { Closable, type Lease, type Scope, type Target } from '../session/scope';
 import type { Projection } from './binding';
 
@@ -38,7 +40,9 @@ export abstract class LeasedScan<T> implements Scan<T> {
 export class RangeScan<T> extends LeasedScan<T> {
   readonly #target: Target<StoredCollection>;
   readonly #project: Projection<T>;
+  readonly #range: KeyRange;
   readonly #walk: RangeWalk;
+  #skipping: SkippingWalk | undefined = undefined;
   #lease: Lease | undefined;
   #collection: StoredCollection | undefined = undefined;
 
@@ -51,6 +55,7 @@ export class RangeScan<T> extends LeasedScan<T> {
     super();
     this.#target = target;
     this.#project = project;
+    this.#range = range;
     const lease = (this.#lease = scope.lease());
     this.#walk = new RangeWalk(range, lease.mayChange);
   }
@@ -60,10 +65,13 @@ export class RangeScan<T> extends LeasedScan<T> {
     if (lease === undefined) return this.return();
     try {
       const catalog = lease.catalog();
-      if (lease.mayChange || this.#collection === undefined) {
-        this.#collection = this.#target.resolve(catalog);
-      }
-      const at = this.#walk.next(this.#collection.entries);
+      if (this.#collection === undefined) {
+        this.#collection = this.#target.resolve(catalog, lease);
+        this.#skipping = SkippingWalk.ifUseful(this.#collection, this.#range, lease.mayChange);
+      } else if (lease.mayChange) this.#collection = this.#target.resolve(catalog, lease);
+      const at = this.#skipping
+        ? this.#skipping.next(this.#collection)
+        : this.#walk.next(this.#collection.entries);
       if (at !== undefined)
         return { done: false, value: this.#project(this.#collection, at.leaf, at.index) };
     } catch (error) {
@@ -79,6 +87,15 @@ export class RangeScan<T> extends LeasedScan<T> {
     lease?.release();
     return { done: true, value: undefined };
   }
+}
+
+/** The entry that a scan of the range would give first. */
+export function firstOf(collection: StoredCollection, range: KeyRange): LeafEntry | undefined {
+  const skipping = SkippingWalk.ifUseful(collection, range, false);
+  if (skipping !== undefined) return skipping.next(collection);
+  const cursor = collection.entries.cursor();
+  const [from, to] = positionsOf(cursor, range);
+  return from === to ? undefined : cursor.moveTo(range.reverse ? to - 1 : from);
 }
 
 /** What a cursor needs of its collection. */
@@ -162,7 +179,7 @@ export class SortedCursor<K, E> extends Closable implements Cursor<K, E> {
   #step(direction: 1 | -1): E | undefined {
     const lease = this.#requireLease();
     try {
-      const collection = this.#subject.target.resolve(lease.catalog());
+      const collection = this.#subject.target.resolve(lease.catalog(), lease);
       const tree = collection.entries;
       const isInStep = this.#place === this.#onEntry && this.#version === tree.version;
       const at = isInStep && this.#at?.tree === tree ? this.#at : tree.cursor();
@@ -173,7 +190,8 @@ export class SortedCursor<K, E> extends Closable implements Cursor<K, E> {
       }
       const { leaf, index } = at.moveTo(position);
       const entry = this.#subject.project(collection, leaf, index);
-      leaf.keyInto(index, this.#currentKey);
+      // An index's projection makes a lookup, which may take the leaf out of the cache.
+      at.moveTo(position).leaf.keyInto(at.index, this.#currentKey);
       this.#place = this.#onEntry;
       [this.#at, this.#position, this.#version] = [at, position, tree.version];
       return entry;

@@ -2,7 +2,6 @@
 import { invalid, type Key, renderValue, requireFunction } from '@treering/core';
 import type { Catalog, Pin, Store, StoredCollection, StoreTransaction } from '@treering/store';
 import { requireName } from '../api/arguments';
-import type { CollectionOptions } from '../api/collection';
 import type {
   CollectionInfo,
   Collections,
@@ -11,16 +10,20 @@ import type {
   Transaction,
 } from '../api/database';
 import type { Deque, DequeOptions } from '../api/deque';
+import type { Indexes, IndexKeys } from '../api/indexes';
 import type {
   HashMap,
   HashMapOptions,
   HashSet,
   HashSetOptions,
+  MapOptions,
   TreeMap,
   TreeSet,
   TreeSetOptions,
 } from '../api/maps';
 import type { Table, TableOptions } from '../api/table';
+import { Supplies } from '../attached/attached';
+import { declarationsIn } from '../attached/declarations';
 import type { Mutations } from '../mutations/mutations';
 import type { Connection } from '../session/connection';
 import { forgetOrder } from '../session/known-orders';
@@ -29,6 +32,7 @@ import { refuseInCodec, type Scope, ScopeOwner, WHOLE_CATALOG } from '../session
 import { TransactionScope } from '../session/transaction-scope';
 import { Binding } from './binding';
 import { declare, noSuchCollection } from './declare';
+import { bindMap, listed } from './declare-attached';
 import { DequeBinding, DequeHandle } from './deque';
 import { describeScope } from './display';
 import { HashMapHandle, TreeHandle } from './maps';
@@ -48,9 +52,14 @@ export abstract class CollectionSource<S extends Scope>
     return describeScope(this.scope, (): string => this.title());
   }
 
-  tree<K = Key, V = unknown>(name: string, options?: CollectionOptions<K, V>): TreeMap<K, V> {
-    const declared = declare(this.scope, 'tree', name, options);
-    return new TreeHandle(this.scope, new Binding(this.scope.store, declared));
+  tree<K, V, X extends Indexes<V>>(
+    name: string,
+    options?: MapOptions<K, V, X>,
+  ): TreeMap<K, V, IndexKeys<V, X>> {
+    return new TreeHandle<K, V, IndexKeys<V, X>>(
+      this.scope,
+      bindMap(this.scope, 'tree', name, options),
+    );
   }
 
   table<K = Key, V = Key>(name: string, options?: TableOptions<K, V>): Table<K, V> {
@@ -58,9 +67,14 @@ export abstract class CollectionSource<S extends Scope>
     return new TableHandle(this.scope, new TableBinding(this.scope.store, declared));
   }
 
-  hashMap<K = Key, V = unknown>(name: string, options?: HashMapOptions<K, V>): HashMap<K, V> {
-    const declared = declare(this.scope, 'hashMap', name, options);
-    return new HashMapHandle(this.scope, new Binding(this.scope.store, declared));
+  hashMap<K, V, X extends Indexes<V>>(
+    name: string,
+    options?: HashMapOptions<K, V, X>,
+  ): HashMap<K, V, IndexKeys<V, X>> {
+    return new HashMapHandle<K, V, IndexKeys<V, X>>(
+      this.scope,
+      bindMap(this.scope, 'hashMap', name, options),
+    );
   }
 
   treeSet<K = Key>(name: string, options?: TreeSetOptions<K>): TreeSet<K> {
@@ -80,7 +94,7 @@ export abstract class CollectionSource<S extends Scope>
 
   collections(): CollectionInfo[] {
     return this.scope.read(WHOLE_CATALOG, (catalog: Catalog): CollectionInfo[] =>
-      Array.from(catalog.collections(), describe),
+      listed(catalog, this.scope).map(describe),
     );
   }
 
@@ -89,7 +103,7 @@ export abstract class CollectionSource<S extends Scope>
     return this.scope.write(WHOLE_CATALOG, (catalog: Catalog, mutations: Mutations) => {
       const collection = catalog.find(name);
       forgetOrder(this.scope.store, name);
-      if (collection !== undefined) mutations.catalog.drop(name, collection);
+      if (collection !== undefined) mutations.drop(name);
       return collection !== undefined;
     });
   }
@@ -104,7 +118,8 @@ export abstract class CollectionSource<S extends Scope>
       if (catalog.find(to))
         throw invalid(`the collection ${renderValue(to)} exists already; drop it first`);
       for (const name of [from, to]) forgetOrder(this.scope.store, name);
-      mutations.catalog.rename(from, to, collection);
+      mutations.rename(from, to);
+      Supplies.of(this.scope.store).rename(from, to, declarationsIn(catalog, to));
     });
   }
 }

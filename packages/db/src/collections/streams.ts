@@ -86,7 +86,9 @@ async function drain<K, V>(
   key: K,
   task: Task,
 ): Promise<number> {
-  const sink = scope.write(binding, (_: unknown, mutations: Mutations) => mutations.beginValue());
+  const sink = scope.write(binding, (collection: StoredCollection, mutations: Mutations) =>
+    mutations.beginValue(collection),
+  );
   const deflater = binding.spec.compress ? new Deflater(sink.append.bind(sink)) : undefined;
   let sizeBytes = 0;
   try {
@@ -96,7 +98,7 @@ async function drain<K, V>(
         throw tooLarge(what, sizeBytes, MAX_VALUE_BYTES);
       }
       // Through the scope, which refuses once the transaction has ended.
-      scope.write(binding, (): void => (deflater ?? sink).append(piece as Uint8Array));
+      scope.write(binding, (): void => void (deflater ?? sink).append(piece as Uint8Array));
       task.report('writing', sizeBytes, undefined);
       if (task.isPauseDue) await task.pause();
     }
@@ -245,7 +247,7 @@ class ValueReader<K, V> {
   }
 
   #find(): [StoredCollection, Node | undefined] {
-    const collection = this.#binding.resolve(this.#lease.catalog());
+    const collection = this.#binding.resolve(this.#lease.catalog(), this.#lease);
     return [collection, this.#binding.lookUp(collection, this.#key)];
   }
 }

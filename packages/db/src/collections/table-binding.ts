@@ -30,7 +30,7 @@ import {
 } from '@treering/kinds';
 import type { Store, StoredCollection } from '@treering/store';
 import type { TableRange } from '../api/table';
-import { NO_VALUE } from '../mutations/mutations';
+import { NO_VALUE } from '../mutations/attached-edits';
 import { Binding } from './binding';
 import type { Declaration } from './declare';
 

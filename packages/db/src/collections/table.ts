@@ -246,7 +246,7 @@ class DistinctKeys<K, V> extends LeasedScan<K> {
     if (lease === undefined) return this.return();
     const { offset, limit, reverse } = this.#range;
     try {
-      const cursor = this.#binding.resolve(lease.catalog()).entries.cursor();
+      const cursor = this.#binding.resolve(lease.catalog(), lease).entries.cursor();
       while (this.#passedCount < offset + limit) {
         const [from, to] = positionsOf(cursor, this.#rest());
         if (from === to) break;

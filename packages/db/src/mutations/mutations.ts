@@ -1,25 +1,23 @@
 // The one way in which a collection changes. Whatever must follow every change attaches here.
 import {
   type ByteSpan,
+  ByteWriter,
   invalid,
   type KeyRange,
-  NO_BYTES,
   positionsOf,
   renderValue,
-  spanOf,
   TreeringError,
 } from '@treering/core';
+import { attachedName, type Part } from '@treering/kinds';
 import type { StoredCollection, StoreTransaction, ValueSink } from '@treering/store';
+import { AttachedCollection, type Clock, type Owner } from '../attached/attached';
+import { type Declarations, declarationsIn, partsOf } from '../attached/declarations';
+import { storedOf, Unexpired } from '../attached/unexpired';
+import { AttachedEdits, NO_VALUE, redeclare } from './attached-edits';
 import type { Sorter } from './sorter';
 
-/** What a leaf keeps beside a set's key or a table's pair. */
-export const NO_VALUE: ByteSpan = spanOf(NO_BYTES);
-
 /** The calls that change which collections and tags there are. */
-type CatalogChanges = Pick<
-  StoreTransaction,
-  'create' | 'drop' | 'rename' | 'tag' | 'untag' | 'restore'
->;
+type CatalogChanges = Pick<StoreTransaction, 'create' | 'tag' | 'untag' | 'restore'>;
 
 /** The changes that one transaction can make. Keys and values are bytes, as they are stored. */
 export class Mutations {
@@ -33,8 +31,10 @@ export class Mutations {
     return this.#transaction;
   }
 
-  /** Says whether the key is new. */
-  set(collection: StoredCollection, key: ByteSpan, value: ByteSpan): boolean {
+  /** Says whether the key is new. Without a deadline, the entry gets the collection's lifetime. */
+  set(collection: StoredCollection, key: ByteSpan, value: ByteSpan, deadlineMs?: number): boolean {
+    if (collection instanceof Unexpired)
+      return this.#attached(collection).set(key, value, deadlineMs);
     return this.#transaction.set(collection, key, value);
   }
 
@@ -45,11 +45,15 @@ export class Mutations {
 
   /** Says whether the key was there. */
   delete(collection: StoredCollection, key: ByteSpan): boolean {
+    if (collection instanceof Unexpired) return this.#attached(collection).delete(key);
     return this.#transaction.delete(collection, key);
   }
 
   /** Returns how many entries the range held. */
   deleteRange(collection: StoredCollection, range: KeyRange): number {
+    if (collection instanceof Unexpired) {
+      return this.#undoable((): number => this.#attached(collection).deleteRange(range));
+    }
     const [from, to] = positionsOf(collection.entries.cursor(), range);
     this.#transaction.deleteRange(collection, from, to);
     return to - from;
@@ -60,37 +64,66 @@ export class Mutations {
    * one throws, all are undone, even where the caller goes on to commit.
    */
   all<T>(items: Iterable<T>, edit: (item: T) => boolean): number {
-    const transaction = this.#transaction;
-    let changes = 0;
-    transaction.beginSavepoint();
-    try {
+    return this.#undoable((): number => {
+      let changes = 0;
       for (const item of items) if (edit(item)) changes++;
-    } catch (error) {
-      transaction.rollbackSavepoint();
-      throw error;
-    }
-    transaction.releaseSavepoint();
-    return changes;
+      return changes;
+    });
+  }
+
+  /** For a key that is there. */
+  setDeadline(collection: AttachedCollection, key: ByteSpan, deadlineMs: number): void {
+    this.#attached(collection).setDeadline(collection.spelt(key), deadlineMs);
+  }
+
+  /** Deletes the entries that expired first, and returns how many. */
+  sweep(collection: StoredCollection, mostEntries: number): number {
+    const isDue = collection instanceof Unexpired && collection.deadlines?.expiredCount;
+    return isDue ? this.#attached(collection).sweep(mostEntries) : 0;
+  }
+
+  /** Replaces a collection's declarations, and builds the `wanted` indexes: all or nothing. */
+  redeclare(owner: Owner, clock: Clock, next: Declarations, wanted: readonly string[]): void {
+    this.#undoable((): void => redeclare(this.#transaction, owner, clock, next, wanted));
+  }
+
+  /** With all that is attached to it. */
+  drop(name: string): void {
+    this.#withAttached(name, (collection: StoredCollection, nameUnder: (owner: string) => string) =>
+      this.#transaction.drop(nameUnder(name), collection),
+    );
+  }
+
+  rename(from: string, to: string): void {
+    this.#withAttached(from, (collection: StoredCollection, nameUnder: (owner: string) => string) =>
+      this.#transaction.rename(nameUnder(from), nameUnder(to), collection),
+    );
   }
 
   /** The bulk path for one value. Append its pieces, and then pass it to `setStreamed`. */
-  beginValue(): ValueSink {
-    return this.#transaction.beginValue();
+  beginValue(collection: StoredCollection): ValueSink | HeldValue {
+    const isIndexed = collection instanceof AttachedCollection && collection.indexes.length > 0;
+    return isIndexed ? new HeldValue() : this.#transaction.beginValue();
   }
 
-  setStreamed(collection: StoredCollection, key: ByteSpan, value: ValueSink): void {
-    this.#transaction.setStreamed(collection, key, value);
+  setStreamed(collection: StoredCollection, key: ByteSpan, value: ValueSink | HeldValue): void {
+    if (value instanceof HeldValue) this.set(collection, key, value);
+    else if (collection instanceof Unexpired) this.#attached(collection).setStreamed(key, value);
+    else this.#transaction.setStreamed(collection, key, value);
   }
 
   /** The bulk path for many entries. It yields at each stride, and undoes all unless it ends. */
-  *load(collection: StoredCollection, sorted: Sorter): Generator<void, void> {
+  *load(owner: Owner, clock: Clock, sorted: Sorter): Generator<void, void> {
     const transaction = this.#transaction;
+    // Only now, since an index may have been declared while the entries came in.
+    const collection = owner.resolve(transaction.catalog, clock);
     const stride = new Stride();
+    const edits = collection instanceof Unexpired ? this.#attached(collection) : undefined;
     let isWhole = false;
     // The caller may swallow an error and commit the rest of its transaction.
     transaction.beginSavepoint();
     try {
-      const loader = transaction.beginLoad(collection);
+      const loader = edits?.beginLoad(sorted.scratch) ?? transaction.beginLoad(collection);
       while (sorted.next()) {
         loader.set(sorted.key, sorted.value);
         if (stride.endsWith(sorted.value)) yield;
@@ -108,9 +141,54 @@ export class Mutations {
   requireUndisturbed(name: string, collection: StoredCollection): void {
     const { isOver, isBroken, catalog } = this.#transaction;
     if (isOver) throw new TreeringError('CLOSED', 'the transaction ended in the middle of a load');
-    if (!isBroken && catalog.find(name) === collection) return;
+    if (!isBroken && catalog.find(name) === storedOf(collection)) return;
     throw invalid(`${renderValue(name)} was dropped or renamed, or a change failed, during a load`);
   }
+
+  #attached(collection: Unexpired): AttachedEdits {
+    if (collection instanceof AttachedCollection)
+      return new AttachedEdits(this.#transaction, collection);
+    throw invalid('an index follows its collection, and cannot be changed by itself');
+  }
+
+  /** If `edits` throws, all of them are undone. */
+  #undoable<T>(edits: () => T): T {
+    const transaction = this.#transaction;
+    let result: T;
+    transaction.beginSavepoint();
+    try {
+      result = edits();
+    } catch (error) {
+      transaction.rollbackSavepoint();
+      throw error;
+    }
+    transaction.releaseSavepoint();
+    return result;
+  }
+
+  #withAttached(
+    name: string,
+    change: (collection: StoredCollection, nameUnder: (owner: string) => string) => void,
+  ): void {
+    const { catalog } = this.#transaction;
+    const namers = [
+      (owner: string): string => owner,
+      ...partsOf(declarationsIn(catalog, name)).map(
+        (part: Part) => (owner: string) => attachedName(owner, ...part),
+      ),
+    ];
+    this.#transaction.asOneEdit((): void => {
+      for (const nameUnder of namers) {
+        const collection = catalog.find(nameUnder(name));
+        if (collection !== undefined) change(collection, nameUnder);
+      }
+    });
+  }
+}
+
+/** A streamed value that is gathered in memory, since an index needs all of it. */
+class HeldValue extends ByteWriter {
+  discard(): void {}
 }
 
 const STRIDE_ENTRIES = 4096;

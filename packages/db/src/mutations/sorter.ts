@@ -33,8 +33,8 @@ export class Sorter {
   value: ByteSpan = this.key;
   /** How many of the added entries `next` has gone through. */
   takenCount: number = 0;
+  readonly scratch: ScratchFile;
   readonly #order: KeyOrder | undefined;
-  readonly #scratch: ScratchFile;
   readonly #mostRuns: number;
   readonly #buffer: RunBuffer;
   /** Oldest first, which is how the last value of a key is known. */
@@ -52,7 +52,7 @@ export class Sorter {
     limits: SortLimits = DEFAULT_LIMITS,
   ) {
     this.#order = order;
-    this.#scratch = scratch;
+    this.scratch = scratch;
     this.#mostRuns = limits.mostRuns;
     this.#buffer = new RunBuffer(order, limits.runBytes);
   }
@@ -60,7 +60,7 @@ export class Sorter {
   add(key: ByteSpan, value: ByteSpan): void {
     if (value.length <= LONGEST_CARRIED_BYTES) this.#buffer.add(key, value, value.length);
     else {
-      const count = this.#parked.push(this.#scratch.append(value.bytes.subarray(0, value.length)));
+      const count = this.#parked.push(this.scratch.append(value.bytes.subarray(0, value.length)));
       this.#buffer.add(key, new ByteWriter().uint32(count - 1), PARKED);
     }
     if (this.#buffer.isFull) this.#spill(this.#buffer.takeSorted());
@@ -79,7 +79,7 @@ export class Sorter {
       this.takenCount++;
       this.#hasItem = sorted.next();
     } while (this.#hasItem && compareItems(this.#order, keyItem, 0, sorted.bytes, sorted.at) === 0);
-    this.value = parked ? spanOf(this.#scratch.read(parked, this.#valueBuffer)) : this.#valueBuffer;
+    this.value = parked ? spanOf(this.scratch.read(parked, this.#valueBuffer)) : this.#valueBuffer;
     return true;
   }
 
@@ -111,7 +111,7 @@ export class Sorter {
       block.append(items.bytes, items.at, itemEnd(items.bytes, items.at));
       hasMore = items.next();
       if (hasMore && block.length < BLOCK_BYTES) continue;
-      runs[runs.length - 1].push(this.#scratch.append(block.view()));
+      runs[runs.length - 1].push(this.scratch.append(block.view()));
       this.#lastItem.reset().append(block.bytes, lastAt, block.length);
       block.reset();
     }
@@ -119,7 +119,7 @@ export class Sorter {
   }
 
   #merge(runs: readonly Block[][], ...later: ItemCursor[]): ItemCursor {
-    const cursors = runs.map((blocks: Block[]): ItemCursor => new RunCursor(this.#scratch, blocks));
+    const cursors = runs.map((blocks: Block[]): ItemCursor => new RunCursor(this.scratch, blocks));
     return new MergeCursor(this.#order, [...cursors, ...later]);
   }
 }

@@ -34,15 +34,19 @@ export class Connection implements Scope {
     return this.store.name;
   }
 
+  get timeMs(): number {
+    return this.store.host.time();
+  }
+
   read<C, T>(target: Target<C>, work: (subject: C) => T): T {
     this.store.requireOpen();
     try {
-      return work(target.resolve(this.store.latestCatalog()));
+      return work(target.resolve(this.store.latestCatalog(), this));
     } catch (error) {
       if (this.store.isExclusive || !hasCode(error, 'CORRUPT')) throw error;
     }
     // The first try took no pin, which is safe as every record is checked. The writer overtook it.
-    return this.store.readPinned((catalog: Catalog): T => work(target.resolve(catalog)));
+    return this.store.readPinned((catalog: Catalog): T => work(target.resolve(catalog, this)));
   }
 
   write<C, T>(target: Target<C>, work: (subject: C, mutations: Mutations) => T): T {

@@ -6,6 +6,7 @@ import type { Lease, Scope, Target } from './scope';
 export class PinnedScope implements Scope, Lease {
   readonly store: Store;
   readonly pin: Pin;
+  readonly timeMs: number;
   readonly canWrite: boolean = false;
   readonly mayChange: boolean = false;
   #catalog: Catalog | undefined;
@@ -14,6 +15,7 @@ export class PinnedScope implements Scope, Lease {
   constructor(store: Store, pin: Pin) {
     this.store = store;
     this.pin = pin;
+    this.timeMs = store.host.time();
     this.#catalog = store.catalogOf(pin);
     this.#guard = PinGuard.arm(store, pin);
   }
@@ -26,7 +28,7 @@ export class PinnedScope implements Scope, Lease {
 
   read<C, T>(target: Target<C>, work: (subject: C) => T): T {
     try {
-      return work(target.resolve(this.catalog()));
+      return work(target.resolve(this.catalog(), this));
     } catch (error) {
       throw this.explain(error);
     }
@@ -48,6 +50,7 @@ export class PinnedScope implements Scope, Lease {
     this.catalog();
     return {
       mayChange: false,
+      timeMs: this.timeMs,
       catalog: (): Catalog => this.catalog(),
       explain: (error: unknown): unknown => this.explain(error),
       release(): void {},

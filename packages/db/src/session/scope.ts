@@ -1,16 +1,17 @@
 import { invalid } from '@treering/core';
 import type { Catalog, Store } from '@treering/store';
+import type { Clock } from '../attached/attached';
 import type { Mutations } from '../mutations/mutations';
 
 /** Picks what a call works on out of a catalog; for a handle, its collection. */
 export interface Target<T> {
-  resolve(catalog: Catalog): T;
+  resolve(catalog: Catalog, clock: Clock): T;
 }
 
 export const WHOLE_CATALOG: Target<Catalog> = { resolve: (catalog: Catalog): Catalog => catalog };
 
 /** Where a handle reads and writes: the database itself, a transaction or a snapshot. */
-export interface Scope {
+export interface Scope extends Clock {
   readonly store: Store;
   readonly canWrite: boolean;
   /** `work` may run twice, so it must have no effects. */
@@ -25,7 +26,7 @@ export interface Scope {
 /** Called before a transaction moves its changes to new pages. What it returns is called after. */
 export type Follower = () => (() => void) | undefined;
 
-export interface Lease {
+export interface Lease extends Clock {
   /** True in a transaction, where edits may come between the steps. */
   readonly mayChange: boolean;
   /** Throws once the scope or the lease has ended. */

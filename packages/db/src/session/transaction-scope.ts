@@ -6,6 +6,7 @@ import { type Follower, type Lease, refuseInCodec, type Scope, type Target } fro
 /** One caller's access to the open transaction. Once it has ended, nothing more gets through. */
 export class TransactionScope implements Scope, Lease {
   readonly store: Store;
+  readonly timeMs: number;
   readonly canWrite: boolean = true;
   readonly mayChange: boolean = true;
   /** For its group to count up. Any call resets it, which shows that the caller is still at work. */
@@ -22,6 +23,7 @@ export class TransactionScope implements Scope, Lease {
 
   constructor(store: Store, transaction: StoreTransaction, moveNow?: () => void) {
     this.store = store;
+    this.timeMs = store.host.time();
     this.#transaction = transaction;
     this.#mutations = new Mutations(transaction);
     this.#moveNow = moveNow;
@@ -52,11 +54,11 @@ export class TransactionScope implements Scope, Lease {
   }
 
   read<C, T>(target: Target<C>, work: (subject: C) => T): T {
-    return work(target.resolve(this.catalog()));
+    return work(target.resolve(this.catalog(), this));
   }
 
   write<C, T>(target: Target<C>, work: (subject: C, mutations: Mutations) => T): T {
-    const subject = target.resolve(this.catalog());
+    const subject = target.resolve(this.catalog(), this);
     refuseInCodec(this.store, 'write to the database');
     try {
       return work(subject, this.#mutations);

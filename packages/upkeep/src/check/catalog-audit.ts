@@ -30,7 +30,8 @@ export function auditCatalog(audit: Audit, root: RevisionRoot, orders?: OrderSou
   const entry = ({ leaf, index, address, value }: AuditedEntry): void => {
     const name = audit.follow('encoding', catalog, address, () => collectionNameAt(leaf, index));
     if (name === undefined || value === undefined) return;
-    const place = collectionPlace(name, catalog);
+    const place = audit.follow('encoding', catalog, address, () => collectionPlace(name, catalog));
+    if (place === undefined) return;
     const header = audit.follow('encoding', place, address, () =>
       decodeCollectionHeader(value, audit.nodes.records.addressBytes),
     );

@@ -1,4 +1,5 @@
-import { hasCode, renderValue } from '@treering/core';
+import { hasCode } from '@treering/core';
+import { labelOf, ownerOf } from '@treering/kinds';
 
 /**
  * - `header`: one of the file's two headers is unreadable, or the file is shorter than it says.
@@ -9,6 +10,7 @@ import { hasCode, renderValue } from '@treering/core';
  * - `structure`: a node is at the wrong level, or a reference misdescribes its record.
  * - `revision`: something is newer than what refers to it.
  * - `encoding`: a key, a value or a collection's header does not decode.
+ * - `index`: an index or a deadline disagrees with its collection.
  * - `history`: the list of kept revisions and tags contradicts itself.
  * - `ownership`: a page has two owners, or could be reused while it is still needed.
  * - `leak`: pages are neither in use nor free. They waste space and endanger no data.
@@ -22,6 +24,7 @@ export type ProblemKind =
   | 'structure'
   | 'revision'
   | 'encoding'
+  | 'index'
   | 'history'
   | 'ownership'
   | 'leak';
@@ -32,7 +35,7 @@ export interface Problem {
   readonly message: string;
   /** Absent when the problem is in the file's own bookkeeping. */
   readonly collection: string | undefined;
-  /** The page's offset in the file, divided by the page size. */
+  /** The page's offset in the file, divided by the page size. 0 for the kind `index`. */
   readonly page: number;
   /** The kept or tagged revision that it was found in. Absent for the latest. */
   readonly revision: number | undefined;
@@ -58,7 +61,7 @@ export interface Place {
 }
 
 export function collectionPlace(name: string, { past }: Place): Place {
-  return { label: `the collection ${renderValue(name)}`, collection: name, past };
+  return { label: labelOf(name), collection: ownerOf(name), past };
 }
 
 /** Ends the check. Every wasted read is a problem, so the limit also bounds the time. */

@@ -6,7 +6,7 @@ import {
   type Tree,
   TreeringError,
 } from '@treering/core';
-import { algorithmOf } from '@treering/kinds';
+import { algorithmOf, isAttached, labelOf } from '@treering/kinds';
 import { defaultHost, MemoryDevice, type OpenedFile, openStore } from '@treering/store';
 import {
   DEFAULT_PAGE_BYTES,
@@ -149,7 +149,10 @@ function viewPages(nodes: NodeStore, header: Head): PageView[] {
 }
 
 function collectionsOf(nodes: NodeStore, root: RevisionRoot): [string, OpenCollection][] {
-  return [...catalogAt(nodes, root).collections()];
+  return Array.from(catalogAt(nodes, root).collections(), ([name, collection]) => [
+    isAttached(name) ? labelOf(name) : name,
+    collection,
+  ]);
 }
 
 function viewCollection([name, collection]: [string, OpenCollection]): CollectionView {

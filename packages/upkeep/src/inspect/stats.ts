@@ -1,4 +1,5 @@
 import { hasCode } from '@treering/core';
+import { ownerOf } from '@treering/kinds';
 import type { CollectionKind, Store } from '@treering/store';
 import {
   chunkBytes,
@@ -25,7 +26,7 @@ export interface CollectionStats {
   readonly depth: number;
   /** The share of its leaves' room that is in use, from 0 to 1. */
   readonly fill: number;
-  /** Of the pages that its nodes and large values take. */
+  /** Of the pages that its nodes, large values, indexes and deadlines take. */
   readonly bytes: number;
 }
 
@@ -97,9 +98,14 @@ function countPages(nodes: NodeStore, header: Header, fileBytes: number): PageSt
 
 function measureCollections(nodes: NodeStore, header: Header): CollectionStats[] {
   const seen = new PageSet();
-  return Array.from(catalogAt(nodes, header).collections(), ([name, collection]) =>
-    measure(name, collection, seen),
-  );
+  const all = new Map<string, CollectionStats>();
+  // What is attached comes last, and counts towards the bytes of its owner.
+  for (const [name, collection] of catalogAt(nodes, header).collections()) {
+    const stats = measure(name, collection, seen);
+    const owner = all.get(ownerOf(name));
+    all.set(ownerOf(name), owner ? { ...owner, bytes: owner.bytes + stats.bytes } : stats);
+  }
+  return [...all.values()];
 }
 
 function measure(name: string, collection: OpenCollection, seen: PageSet): CollectionStats {

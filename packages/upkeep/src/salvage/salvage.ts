@@ -1,5 +1,5 @@
 import { codecs, equalBytes, NO_BYTES, ShapeCensus, spanOf } from '@treering/core';
-import { inflateStored, KINDS, sortsByBytes, standInCodec } from '@treering/kinds';
+import { inflateStored, isAttached, KINDS, sortsByBytes, standInCodec } from '@treering/kinds';
 import type { CollectionSpec, Host, StoredCollection, StoreTransaction } from '@treering/store';
 import {
   closeFile,
@@ -199,6 +199,8 @@ class Salvage {
       });
     }
     for (const stray of this.#search.strays()) {
+      // An index is built anew, and deadlines mean nothing apart from their collection.
+      if (stray.owner && isAttached(stray.owner.name)) continue;
       found.push(await this.#copyStray(takeFoundName(names, stray.owner?.name), stray));
     }
     const unsure = this.#usesOlder && (await this.#copyUnsure(takeFoundName(names, 'unsure')));

@@ -1,0 +1,302 @@
+// A collection together with its indexes and deadlines, as one catalog has them at one time.
+import {
+  type ByteSpan,
+  ByteWriter,
+  type Coder,
+  copyOf,
+  corrupt,
+  equalBytes,
+  HASH_BYTES,
+  NO_BYTES,
+  type Node,
+  renderValue,
+  spanOf,
+  TreeringError,
+} from '@treering/core';
+import {
+  attachedName,
+  closeKey,
+  inflateStored,
+  isStandIn,
+  KINDS,
+  labelOf,
+  openKey,
+} from '@treering/kinds';
+import type { Catalog, CollectionSpec, Store, StoredCollection } from '@treering/store';
+import { Deadlines } from './deadlines';
+import {
+  type Declarations,
+  declarationsIn,
+  declaredBytes,
+  type IndexDeclaration,
+  type KeyFunction,
+  NOTHING_DECLARED,
+} from './declarations';
+import { IndexLayout } from './index-layout';
+import { Unexpired } from './unexpired';
+
+/** The time by which entries have expired or not. */
+export interface Clock {
+  readonly timeMs: number;
+}
+
+/** A collection as a caller has opened it. */
+export interface Owner {
+  readonly name: string;
+  readonly valueCoder: Coder<unknown>;
+  resolve(catalog: Catalog, clock: Clock): StoredCollection;
+}
+
+/** The file holds no code, so all handles of one `open()` share what any of them has brought. */
+export class Supplies {
+  static readonly #all = new WeakMap<Store, Supplies>();
+  /** By the name of the collection. They have its codecs. */
+  readonly owners: Map<string, Owner> = new Map();
+  /** By the stored name of the index. */
+  readonly functions: Map<string, ReadonlyMap<number, KeyFunction>> = new Map();
+  /** Told of each collection that is seen to have deadlines. */
+  onExpiring: ((name: string) => void) | undefined = undefined;
+
+  static of(store: Store): Supplies {
+    let supplies = Supplies.#all.get(store);
+    if (supplies === undefined) Supplies.#all.set(store, (supplies = new Supplies()));
+    return supplies;
+  }
+
+  /** The old name keeps its functions too, since the renaming may be rolled back. */
+  rename(from: string, to: string, { indexes }: Declarations): void {
+    for (const { name } of indexes) {
+      const versions = this.functions.get(attachedName(from, 'index', name));
+      if (versions !== undefined) this.functions.set(attachedName(to, 'index', name), versions);
+    }
+  }
+}
+
+/** What one binding remembers of its collection's declarations from call to call. */
+export class Attachments {
+  readonly store: Store;
+  readonly owner: Owner;
+  readonly supplies: Supplies;
+  readonly #names: Readonly<Record<'declarations' | 'deadlines' | 'schedule', string>>;
+  #declarations: Declarations = NOTHING_DECLARED;
+  #layouts: readonly IndexLayout[] = [];
+  #seenBytes: Uint8Array = NO_BYTES;
+  #seenSpec: CollectionSpec | undefined = undefined;
+
+  constructor(store: Store, owner: Owner) {
+    this.store = store;
+    this.owner = owner;
+    this.supplies = Supplies.of(store);
+    this.#names = {
+      declarations: attachedName(owner.name, 'declarations'),
+      deadlines: attachedName(owner.name, 'deadlines'),
+      schedule: attachedName(owner.name, 'schedule'),
+    };
+  }
+
+  /** `stored` itself, if it has declared nothing. */
+  around(stored: StoredCollection, catalog: Catalog, clock: Clock): StoredCollection {
+    const declared = catalog.find(this.#names.declarations);
+    if (declared === undefined) return stored;
+    // Declarations are never edited, but dropped and created, so one spec means one content.
+    if (declared.spec !== this.#seenSpec) this.#refresh(catalog, declared);
+    const { ttlMs } = this.#declarations;
+    const timeMs = ttlMs === undefined ? 0 : clock.timeMs;
+    const deadlines = ttlMs === undefined ? undefined : this.#deadlinesIn(catalog, timeMs);
+    const indexes: BuiltIndex[] = [];
+    for (const layout of this.#layouts) {
+      const index = catalog.find(layout.name);
+      if (index !== undefined) indexes.push({ layout, stored: index });
+    }
+    return new AttachedCollection(this, stored, {
+      declarations: this.#declarations,
+      indexes,
+      deadlines,
+      timeMs,
+    });
+  }
+
+  /** What gives a value's key in an index, if this handle can both decode and compute. */
+  keyFunction({ name, declaration, readFields }: IndexLayout): KeyFunction | undefined {
+    if (isStandIn(this.owner.valueCoder.codec)) return undefined;
+    return readFields ?? this.supplies.functions.get(name)?.get(declaration.version);
+  }
+
+  #refresh(catalog: Catalog, declared: StoredCollection): void {
+    const { owner, supplies } = this;
+    if (!equalBytes(declaredBytes(declared), this.#seenBytes) || this.#seenSpec === undefined) {
+      this.#declarations = declarationsIn(catalog, owner.name);
+      this.#layouts = this.#declarations.indexes.map(
+        (index: IndexDeclaration): IndexLayout => new IndexLayout(owner.name, index),
+      );
+      this.#seenBytes = copyOf(declaredBytes(declared));
+    }
+    this.#seenSpec = declared.spec;
+    if (!isStandIn(owner.valueCoder.codec)) supplies.owners.set(owner.name, owner);
+    if (this.#declarations.ttlMs !== undefined) supplies.onExpiring?.(owner.name);
+  }
+
+  #deadlinesIn(catalog: Catalog, timeMs: number): Deadlines {
+    const byKey = catalog.find(this.#names.deadlines);
+    const schedule = catalog.find(this.#names.schedule);
+    if (byKey && schedule) return new Deadlines(byKey, schedule, timeMs);
+    throw corrupt(`${labelOf(this.#names.deadlines)} are missing. Run db.check()`);
+  }
+}
+
+/** An index that is declared but not built, as after an import, is neither read nor kept up. */
+export interface BuiltIndex {
+  readonly layout: IndexLayout;
+  readonly stored: StoredCollection;
+}
+
+interface Parts {
+  readonly declarations: Declarations;
+  readonly indexes: readonly BuiltIndex[];
+  readonly deadlines: Deadlines | undefined;
+  readonly timeMs: number;
+}
+
+export class AttachedCollection extends Unexpired {
+  readonly attachments: Attachments;
+  readonly declarations: Declarations;
+  readonly indexes: readonly BuiltIndex[];
+  /** Of no meaning without deadlines. */
+  readonly timeMs: number;
+
+  constructor(attachments: Attachments, stored: StoredCollection, parts: Parts) {
+    super(stored, parts.deadlines);
+    this.attachments = attachments;
+    this.declarations = parts.declarations;
+    this.indexes = parts.indexes;
+    this.timeMs = parts.timeMs;
+  }
+
+  override get size(): number {
+    return this.stored.size - (this.deadlines?.expiredCount ?? 0);
+  }
+
+  /** That of an entry which is set now, unless the call gives another. */
+  get defaultDeadlineMs(): number {
+    return this.timeMs + (this.declarations.ttlMs ?? Infinity);
+  }
+
+  find(key: ByteSpan): Node | undefined {
+    return this.deadlines?.hasPassed(this.spelt(key)) ? undefined : this.stored.find(key);
+  }
+
+  recordAt(leaf: Node, index: number): ByteSpan {
+    return leaf.keyInto(index, new ByteWriter());
+  }
+
+  /** Under a custom order, equal keys may differ in their bytes. What is attached has the tree's. */
+  spelt(key: ByteSpan): ByteSpan {
+    const leaf = this.spec.customKeyOrder ? this.stored.find(key) : undefined;
+    return leaf ? this.recordAt(leaf, this.foundIndex) : key;
+  }
+
+  primaryOf({ bytes, length }: ByteSpan): Uint8Array {
+    return copyOf(bytes, KINDS[this.spec.kind].isHashed ? HASH_BYTES : 0, length);
+  }
+
+  recordOf(primary: Uint8Array): ByteSpan {
+    const kind = KINDS[this.spec.kind];
+    if (!kind.isHashed) return spanOf(primary);
+    return closeKey(kind, openKey(kind, new ByteWriter()).append(primary), this.spec);
+  }
+
+  /** A value as it is stored. Keys come from that, since it is all that a later delete will have. */
+  decode(value: ByteSpan): unknown {
+    const { owner, store } = this.attachments;
+    const { bytes, length } = this.spec.compress
+      ? spanOf(inflateStored(value.bytes.subarray(0, value.length)))
+      : value;
+    return store.userCode.decode(owner.valueCoder, bytes, 0, length, this.stored);
+  }
+
+  /** Expired or not. */
+  storedValueOf(record: ByteSpan): unknown {
+    const leaf = this.stored.find(record);
+    return leaf && this.#decodeAt(leaf, this.foundIndex);
+  }
+
+  /** Every record, expired or not. */
+  *records(): Generator<[primary: Uint8Array, value: unknown], void> {
+    const [cursor, key] = [this.stored.entries.cursor(), new ByteWriter()];
+    for (let position = 0; position < this.stored.size; position++) {
+      const { leaf, index } = cursor.moveTo(position);
+      yield [this.primaryOf(leaf.keyInto(index, key)), this.#decodeAt(leaf, index)];
+    }
+  }
+
+  /** The stored keys of one record's entries in an index. A record without a value has none. */
+  entriesIn(layout: IndexLayout, primary: Uint8Array, value: unknown): readonly Uint8Array[] {
+    if (value === undefined) return [];
+    const keyOf = this.#requireKeyFunction(layout);
+    return this.attachments.store.userCode.run(() => layout.entriesFor(keyOf(value), primary));
+  }
+
+  requireWritable(): void {
+    for (const { layout } of this.indexes) this.#requireKeyFunction(layout);
+  }
+
+  protected keysFor(record: ByteSpan): readonly ByteSpan[] {
+    return [record];
+  }
+
+  #decodeAt(leaf: Node, index: number): unknown {
+    return this.decode(spanOf(this.valueAt(leaf, index)));
+  }
+
+  #requireKeyFunction(layout: IndexLayout): KeyFunction {
+    const keyOf = this.attachments.keyFunction(layout);
+    if (keyOf !== undefined) return keyOf;
+    const lack = layout.readFields
+      ? `the value codec ${renderValue(this.spec.valueCodec)}`
+      : `its key function, of version ${layout.declaration.version}`;
+    throw new TreeringError(
+      'MISMATCH',
+      `${labelOf(layout.name)} cannot be kept up without ${lack}, so this handle can only ` +
+        'read the collection. Open it with that, or drop the index',
+    );
+  }
+}
+
+/** An index, without the entries of records that have expired. */
+export class IndexView extends Unexpired {
+  readonly owner: AttachedCollection;
+  readonly layout: IndexLayout;
+
+  constructor(owner: AttachedCollection, { layout, stored }: BuiltIndex) {
+    super(stored, owner.deadlines);
+    this.owner = owner;
+    this.layout = layout;
+  }
+
+  find(key: ByteSpan): Node | undefined {
+    const mayHide = this.deadlines?.expiredCount;
+    const leaf = this.stored.find(key);
+    if (!leaf || !mayHide) return leaf;
+    const isExpired = this.deadlines.hasPassed(this.recordAt(leaf, this.foundIndex));
+    return isExpired ? undefined : this.stored.find(key);
+  }
+
+  recordAt(leaf: Node, index: number): ByteSpan {
+    return this.owner.recordOf(this.layout.primaryAt(this.stored, leaf, index));
+  }
+
+  /** The owner's leaf that holds an entry's record, at its `foundIndex`. */
+  follow(leaf: Node, index: number): Node {
+    const found = this.owner.stored.find(this.recordAt(leaf, index));
+    if (found !== undefined) return found;
+    throw corrupt(`${labelOf(this.layout.name)} has an entry for a missing key. Run db.check()`);
+  }
+
+  protected keysFor(record: ByteSpan): readonly ByteSpan[] | undefined {
+    const { owner, layout } = this;
+    if (owner.attachments.keyFunction(layout) === undefined) return undefined;
+    return owner
+      .entriesIn(layout, owner.primaryOf(record), owner.storedValueOf(record))
+      .map(spanOf);
+  }
+}

@@ -1,0 +1,262 @@
+import { SimulatedDisk, tempPath, testSeed } from '@treering/testkit';
+import { decodeHeader } from '../../../store/src/pages/header';
+import { attachedName } from '@treering/kinds';
+import { spanOf } from '@treering/core';
+import { openOn } from '../open';
+import { codecs, open } from '../public';
+import { scopeOf } from '../session/scope';
+
+const code = (code, text = '') =>
+  expect.objectContaining({ code, message: expect.stringContaining(text) });
+const lower = { key: (user) => user.name.toLowerCase(), version: 1 };
+const indexes = { email: { on: 'email', unique: true }, tags: { on: 'tags', multi: true } };
+const user = (n) => ({ name: `User ${n}`, email: `${n}@x`, tags: [n % 3, 'all'] });
+const isFlagged = (db) => decodeHeader(db.toBytes().subarray(0, 512)).hasAttached;
+
+function filled(db, count = 20, options = { indexes }) {
+  const users = db.tree('users', options);
+  users.load(Array.from({ length: count }, (_, n) => [n, user(n)]));
+  return users;
+}
+
+describe('declaring', () => {
+  it('creates a collection with its indexes in one commit, and repeats in none', () => {
+    const db = open();
+    for (const _ of [1, 2]) db.tree('users', { indexes, ttlMs: 5 });
+    expect([db.revision, db.collections().map(({ name }) => name)]).toEqual([1, ['users']]);
+  });
+
+  it.each([
+    [[]],
+    [{ a: {} }],
+    [{ a: { on: 'a', key: String } }],
+    [{ a: { on: [] } }],
+    [{ a: { on: 'a..b' } }],
+    [{ a: { key: 'a' } }],
+    [{ a: { on: 'a', uniq: true } }],
+    [{ '': { on: 'a' } }],
+    [{ a: { on: ['a', 'b'], multi: true } }],
+    [{ a: { on: 'a', version: -1 } }],
+  ])('refuses %j, and creates nothing', (bad) => {
+    const db = open();
+    expect(() => db.tree('users', { indexes: bad })).toThrow(code('INVALID'));
+    expect(() => db.table('users', { indexes })).toThrow(code('INVALID'));
+    expect(db.revision).toBe(0);
+  });
+
+  it('builds anew for a higher version, and refuses a lower one', () => {
+    const db = open();
+    const users = filled(db, 3, { indexes: { name: lower } });
+    db.tree('users', { indexes: { name: { key: ({ name }) => name.toUpperCase(), version: 2 } } });
+    users.set(3, user(3));
+    expect([...users.index('name').indexKeys({ gte: 'USER 2' })]).toEqual(['USER 2', 'USER 3']);
+    expect(() => db.tree('users', { indexes: { name: lower } })).toThrow(
+      code('MISMATCH', 'version 2'),
+    );
+  });
+
+  it('notices a function that has changed under one version', () => {
+    const db = open();
+    filled(db, 3, { indexes: { name: lower } });
+    const users = db.tree('users', { indexes: { name: { key: ({ name }) => name, version: 1 } } });
+    expect(() => users.delete(1)).toThrow(code('MISMATCH', 'raise its version'));
+    expect(db.check().problems).toMatchObject([{ kind: 'index', collection: 'users' }]);
+  });
+
+  it('lets a read-only handle repeat what is stored, and nothing else', () => {
+    const db = open();
+    filled(db);
+    const reader = open(db.toBytes());
+    expect(reader.tree('users', { indexes }).index('email').get('4@x')).toEqual(user(4));
+    for (const other of [{ indexes: { email: { on: 'email' } } }, { ttlMs: 1 }]) {
+      expect(() => reader.tree('users', other)).toThrow(code('MISMATCH'));
+    }
+  });
+
+  it('is seen by a handle that was opened earlier, on another connection', () => {
+    const path = tempPath();
+    const [a, b] = [1, 2].map(() => open(path, { writers: 'many' }));
+    const early = a.tree('users').set(1, user(1));
+    b.tree('users', { indexes });
+    expect(() => early.set(2, user(1))).toThrow(code('CONSTRAINT'));
+    [a, b].forEach((db) => db.close());
+  });
+});
+
+describe('writing', () => {
+  it.each([
+    [
+      'CONSTRAINT',
+      { email: '1@x', tags: ['new'] },
+      '"email" of "users" is unique, and two entries would have the key "1@x"',
+    ],
+    ['INVALID', { email: 'new', tags: [{}] }, 'the index "tags"'],
+    ['INVALID', { email: NaN }, 'the index "email"'],
+    ['TOO_LARGE', { email: 'e'.repeat(17_000) }, 'the index "email"'],
+  ])('refuses with %s, changes nothing and goes on', (name, bad, text) => {
+    const db = open();
+    const users = filled(db);
+    db.write((tx) => {
+      expect(() => users.in(tx).set(2, bad)).toThrow(code(name, text));
+      expect(() =>
+        users.in(tx).load([
+          [50, user(50)],
+          [51, bad],
+        ]),
+      ).toThrow(code(name, text));
+      users.in(tx).delete(3);
+    });
+    expect([users.get(2), users.index('tags').size, db.check().ok]).toEqual([user(2), 38, true]);
+  });
+
+  it('lets a load swap unique keys', () => {
+    const users = filled(open());
+    users.load([
+      [1, user(2)],
+      [2, user(1)],
+    ]);
+    expect([...users.index('email').keys({ gte: '1@x', lte: '1@x' })]).toEqual([2]);
+  });
+
+  it('indexes what is stored, not what was passed', () => {
+    const users = open().tree('users', { indexes: { ...indexes, made: { on: 'constructor' } } });
+    let reads = 0;
+    users.set(1, {
+      get email() {
+        return `${reads++}`;
+      },
+    });
+    expect([...users.index('email').indexKeys()]).toEqual([users.get(1).email]);
+    expect(users.index('made').size).toBe(0);
+  });
+
+  it('follows a key that a custom order takes for the same', () => {
+    const db = open();
+    const compare = (a, b) => a.toLowerCase().localeCompare(b.toLowerCase());
+    const key = { ...codecs.string, id: 'caseless', compare };
+    const users = db
+      .tree('users', { key, indexes, ttlMs: 1e9 })
+      .set('Ada', user(1))
+      .set('ADA', user(2));
+    expect([[...users.index('email')], !!users.expiresAt('ada')]).toEqual([
+      [['Ada', user(2)]],
+      true,
+    ]);
+    expect([users.delete('ada'), users.index('tags').size, db.check().ok]).toEqual([true, 0, true]);
+  });
+
+  it('takes in a stream', async () => {
+    const size = { key: (bytes) => bytes.length };
+    const files = open().hashMap('files', {
+      value: codecs.bytes,
+      compress: true,
+      indexes: { size },
+    });
+    await files.setStream('a', [new Uint8Array(300_000), new Uint8Array(5)]);
+    expect([...files.index('size').indexKeys()]).toEqual([300_005]);
+  });
+
+  it('changes nothing through an index, or from a key function', () => {
+    const db = open();
+    const index = filled(db).index('email');
+    for (const call of [() => index.clear(), () => index.delete('1@x'), () => index.load([])]) {
+      expect(call).toThrow(code('INVALID'));
+    }
+    const meddle = { key: () => void db.tree('users').clear() };
+    expect(() => db.tree('users', { indexes: { meddle } })).toThrow(code('INVALID'));
+    expect(index.size).toBe(20);
+  });
+
+  it('never commits half of a write, whichever read fails', () => {
+    const first = open({ pageBytes: 512 });
+    filled(first, 200);
+    for (let k = 1, hasFailed = true; hasFailed; k++) {
+      const disk = new SimulatedDisk(testSeed, first.toBytes());
+      const db = openOn({ device: disk.open() });
+      const [users, tx] = [db.tree('users'), db.begin()];
+      const attempt = (work) => {
+        try {
+          work();
+        } catch (error) {
+          expect(error.code).toBe('IO');
+        }
+      };
+      disk.failAt(k, 'read');
+      attempt(() => users.in(tx).set(100, user(1001)));
+      hasFailed = disk.armedFaults === 0;
+      disk.disarm();
+      attempt(() => tx.commit());
+      expect([k, db.check().problems]).toEqual([k, []]);
+    }
+  });
+});
+
+describe('the file', () => {
+  it('keeps indexes through rename, compaction and backup', async () => {
+    const [db, copyPath] = [open(tempPath(), { keepRevisions: 2 }), tempPath()];
+    filled(db, 500, { indexes: { ...indexes, name: lower }, ttlMs: 1e9 }).deleteRange({ lt: 300 });
+    db.rename('users', 'people');
+    db.tree('people').set(1, user(1));
+    await db.compact();
+    await db.backup(copyPath);
+    for (const each of [db, open(copyPath)]) {
+      const people = each.tree('people');
+      expect([people.index('name').size, !!people.expiresAt(1), each.check().ok]).toEqual([
+        201,
+        true,
+        true,
+      ]);
+      each.close();
+    }
+  });
+
+  it('has the feature flag only while some revision needs it', () => {
+    const db = open({ keepRevisions: 1 });
+    const other = db.tree('other');
+    db.tag('plain');
+    const flags = [
+      () => filled(db),
+      () => db.tag('indexed'),
+      () => db.drop('users'),
+      () => other.set(1, 1),
+      () => db.untag('indexed'),
+      () => filled(db).dropIndex('email'),
+      () => db.tree('users').dropIndex('tags'),
+      () => other.set(1, 2),
+    ].map((step) => (step(), isFlagged(db)));
+    expect(flags).toEqual([true, true, true, true, false, true, true, false]);
+  });
+
+  it('has no room in its names for a user to reach an index', () => {
+    const db = open();
+    filled(db);
+    const name = attachedName('users', 'index', 'email');
+    expect(() => db.drop(name)).toThrow(code('INVALID'));
+    expect(db.tree(name.toWellFormed()).size).toBe(0);
+  });
+
+  const lose = (tx, part) => tx.deleteRange(part, 0, 1);
+  it.each([
+    [['index', 'email'], lose, 'lacks an entry'],
+    [
+      ['index', 'tags'],
+      (tx, part) => tx.set(part, spanOf(Uint8Array.of(2, 0, 1, 2)), spanOf(new Uint8Array())),
+      '41 entries instead of 40',
+    ],
+    [['schedule'], lose, '19 of 20'],
+    [['deadlines'], lose, 'another time'],
+    [undefined, lose, 'missing key'],
+  ])('is checked for a fault in %j', (part, spoil, text) => {
+    const db = open();
+    filled(db, 20, { indexes, ttlMs: 1e9 });
+    const { writer } = scopeOf(db).store;
+    const tx = writer.begin();
+    spoil(tx, tx.catalog.find(part ? attachedName('users', ...part) : 'users'));
+    writer.commit('now');
+    expect(db.check().problems.at(-1)).toMatchObject({
+      kind: 'index',
+      collection: 'users',
+      message: expect.stringContaining(text),
+    });
+  });
+});

@@ -1,0 +1,366 @@
+// Changes to a collection that has indexes or deadlines.
+//
+// Each first does all that can be refused: it computes keys, and tests those that must be unique.
+// Only then does it edit, as one edit, so that the trees are never committed out of step.
+import {
+  type ByteSpan,
+  codecs,
+  compareBytes,
+  invalid,
+  type KeyRange,
+  NO_BYTES,
+  positionsOf,
+  spanOf,
+  TreeringError,
+  WHOLE_RANGE,
+} from '@treering/core';
+import { attachedName, labelOf } from '@treering/kinds';
+import type { ScratchFile, StoredCollection, StoreTransaction, ValueSink } from '@treering/store';
+import type { AttachedCollection, BuiltIndex, Clock, Owner } from '../attached/attached';
+import { encodeDeadline, scheduleKey } from '../attached/deadlines';
+import {
+  attachedSpec,
+  type Declarations,
+  DECLARATIONS_KEY,
+  declarationsIn,
+  declarationsToJson,
+  isSameIndex,
+} from '../attached/declarations';
+import { IndexLayout } from '../attached/index-layout';
+import { Sorter } from './sorter';
+
+/** What a leaf keeps beside a set's key or a table's pair. */
+export const NO_VALUE: ByteSpan = spanOf(NO_BYTES);
+
+/** What one write does to one index. */
+interface IndexChange {
+  readonly index: BuiltIndex;
+  readonly removed: readonly Uint8Array[];
+  readonly added: readonly Uint8Array[];
+}
+
+export class AttachedEdits {
+  readonly #transaction: StoreTransaction;
+  readonly #collection: AttachedCollection;
+
+  constructor(transaction: StoreTransaction, collection: AttachedCollection) {
+    collection.requireWritable();
+    this.#transaction = transaction;
+    this.#collection = collection;
+  }
+
+  /** Says whether the key is new. */
+  set(
+    key: ByteSpan,
+    value: ByteSpan,
+    deadlineMs: number = this.#collection.defaultDeadlineMs,
+  ): boolean {
+    const collection = this.#collection;
+    const record = collection.spelt(key);
+    const primary = collection.primaryOf(record);
+    const changes = this.#changesTo(record, primary, value);
+    for (const { index, added } of changes)
+      for (const entry of added) this.#claim(index, spanOf(entry));
+    let isNew = false;
+    this.#transaction.asOneEdit((): void => {
+      isNew = this.#transaction.set(collection.stored, record, value);
+      this.#apply(changes, primary);
+      this.setDeadline(record, deadlineMs);
+    });
+    return isNew;
+  }
+
+  setStreamed(key: ByteSpan, value: ValueSink): void {
+    const { stored, indexes, defaultDeadlineMs } = this.#collection;
+    if (indexes.length > 0)
+      throw invalid('an index was declared in the middle of a stream; store it again');
+    const record = this.#collection.spelt(key);
+    this.#transaction.asOneEdit((): void => {
+      this.#transaction.setStreamed(stored, record, value);
+      this.setDeadline(record, defaultDeadlineMs);
+    });
+  }
+
+  /** Says whether the key was there and had not expired. */
+  delete(key: ByteSpan): boolean {
+    const { stored, deadlines } = this.#collection;
+    const record = this.#collection.spelt(key);
+    const isExpired = deadlines?.hasPassed(record) ?? false;
+    const detach = this.#planDetaching(record);
+    let wasThere = false;
+    this.#transaction.asOneEdit((): void => {
+      wasThere = this.#transaction.delete(stored, record);
+      detach();
+    });
+    return wasThere && !isExpired;
+  }
+
+  /** Returns how many entries went that had not expired. It needs a savepoint around it. */
+  deleteRange(range: KeyRange): number {
+    const collection = this.#collection;
+    const { stored, indexes, deadlines, size } = collection;
+    const cursor = stored.entries.cursor();
+    const [from, to] = positionsOf(cursor, this.#withoutPaging(range));
+    if (to - from === stored.size) {
+      const attached = deadlines ? [deadlines.byKey, deadlines.schedule] : [];
+      for (const each of [stored, ...attached, ...indexes.map((index) => index.stored)]) {
+        this.#transaction.deleteRange(each, 0, each.size);
+      }
+      return size;
+    }
+    let count = 0;
+    for (let position = from; position < to; position++) {
+      const record = collection.recordAt(cursor.moveTo(position).leaf, cursor.index);
+      if (!deadlines?.hasPassed(record)) count++;
+      this.#planDetaching(record)();
+    }
+    this.#transaction.deleteRange(stored, from, to);
+    return count;
+  }
+
+  /** With `Infinity`, it takes the deadline away. */
+  setDeadline(record: ByteSpan, deadlineMs: number): void {
+    const { deadlines } = this.#collection;
+    const oldMs = deadlines?.of(record);
+    if (deadlines === undefined || oldMs === undefined || oldMs === deadlineMs) return;
+    const [transaction, { byKey, schedule }] = [this.#transaction, deadlines];
+    transaction.asOneEdit((): void => {
+      if (oldMs < Infinity) transaction.delete(schedule, scheduleKey(oldMs, record));
+      if (deadlineMs === Infinity) return void transaction.delete(byKey, record);
+      transaction.set(byKey, record, encodeDeadline(deadlineMs));
+      transaction.set(schedule, scheduleKey(deadlineMs, record), NO_VALUE);
+    });
+  }
+
+  /** Deletes the entries that expired first, and returns how many. */
+  sweep(mostEntries: number): number {
+    const { deadlines } = this.#collection;
+    const count = Math.min(deadlines?.expiredCount ?? 0, mostEntries);
+    for (let done = 0; deadlines && done < count; done++) this.delete(deadlines.at(0)[0]);
+    return count;
+  }
+
+  /**
+   * Takes a load's entries in order. Those of the indexes are sorted and added afterwards, so it is
+   * the outcome that must be unique, not each step. It needs a savepoint around it.
+   */
+  beginLoad(scratch: ScratchFile): BulkWriter {
+    const [transaction, collection] = [this.#transaction, this.#collection];
+    const { stored, indexes, deadlines, defaultDeadlineMs } = collection;
+    if (indexes.some(({ layout }: BuiltIndex): boolean => layout.declaration.unique))
+      this.sweep(Infinity);
+    const isEmpty = stored.size === 0;
+    const fillers = indexes.map((index: BuiltIndex) => new IndexFiller(collection, index, scratch));
+    const pendingDeadlines =
+      deadlines && defaultDeadlineMs < Infinity ? new Sorter(undefined, scratch) : undefined;
+    const writer = writerFor(transaction, stored);
+    return {
+      set: (key: ByteSpan, value: ByteSpan): void => {
+        const record = isEmpty ? key : collection.spelt(key);
+        const decoded = fillers.length > 0 ? collection.decode(value) : undefined;
+        for (const filler of fillers) filler.add(collection.primaryOf(record), decoded);
+        if (!isEmpty) this.#planDetaching(record)();
+        pendingDeadlines?.add(record, NO_VALUE);
+        writer.set(record, value);
+      },
+      finish: (): void => {
+        writer.finish();
+        for (const filler of fillers) filler.finish(transaction);
+        while (pendingDeadlines?.next()) this.setDeadline(pendingDeadlines.key, defaultDeadlineMs);
+      },
+    };
+  }
+
+  #changesTo(record: ByteSpan, primary: Uint8Array, value: ByteSpan | undefined): IndexChange[] {
+    const collection = this.#collection;
+    if (collection.indexes.length === 0) return [];
+    const [before, after] = [collection.storedValueOf(record), value && collection.decode(value)];
+    return collection.indexes.map((index: BuiltIndex): IndexChange => {
+      const old = collection.entriesIn(index.layout, primary, before);
+      const next = collection.entriesIn(index.layout, primary, after);
+      if (index.layout.readFields === undefined) requireEntries(index, old);
+      return { index, removed: without(old, next), added: without(next, old) };
+    });
+  }
+
+  #apply(changes: readonly IndexChange[], primary: Uint8Array): void {
+    for (const {
+      index: { layout, stored },
+      removed,
+      added,
+    } of changes) {
+      for (const entry of removed) this.#transaction.delete(stored, spanOf(entry));
+      for (const entry of added)
+        this.#transaction.set(stored, spanOf(entry), spanOf(layout.payloadFor(primary)));
+    }
+  }
+
+  /** Returns the edits that take a record out of all that is attached. */
+  #planDetaching(record: ByteSpan): () => void {
+    const primary = this.#collection.primaryOf(record);
+    const changes = this.#changesTo(record, primary, undefined);
+    return (): void => {
+      this.#apply(changes, primary);
+      this.setDeadline(record, Infinity);
+    };
+  }
+
+  /** A record that has expired gives up its unique key, and is swept to make room. */
+  #claim({ layout, stored }: BuiltIndex, entry: ByteSpan): void {
+    const leaf = layout.declaration.unique ? stored.find(entry) : undefined;
+    if (leaf === undefined) return;
+    const holder = this.#collection.recordOf(layout.primaryAt(stored, leaf, stored.foundIndex));
+    if (!this.#collection.deadlines?.hasPassed(holder)) throw layout.taken(entry);
+    this.delete(holder);
+  }
+
+  /** An offset and a limit count the entries that have not expired, so they are turned into keys. */
+  #withoutPaging(range: KeyRange): KeyRange {
+    if (range.offset === 0 && range.limit === Infinity) return range;
+    const cursor = this.#collection.entries.cursor();
+    const [from, to] = positionsOf(cursor, range);
+    if (from === to) return { ...WHOLE_RANGE, limit: 0 };
+    const [lower, upper] = [from, to - 1].map((position: number) => [
+      {
+        key: this.#collection.recordAt(cursor.moveTo(position).leaf, cursor.index),
+        inclusive: true,
+      },
+    ]);
+    return { ...WHOLE_RANGE, lower, upper };
+  }
+}
+
+/** A function that has changed would leave entries behind that nothing can find again. */
+function requireEntries({ layout, stored }: BuiltIndex, entries: readonly Uint8Array[]): void {
+  if (entries.every((entry: Uint8Array): boolean => stored.find(spanOf(entry)) !== undefined))
+    return;
+  throw new TreeringError(
+    'MISMATCH',
+    `${labelOf(layout.name)} was built by a function that gave other keys; raise its version`,
+  );
+}
+
+/** Both lists are sorted. */
+function without(
+  entries: readonly Uint8Array[],
+  others: readonly Uint8Array[],
+): readonly Uint8Array[] {
+  if (entries.length === 0 || others.length === 0) return entries;
+  let at = 0;
+  return entries.filter((entry: Uint8Array): boolean => {
+    while (at < others.length && compareBytes(others[at], entry) < 0) at++;
+    return at === others.length || compareBytes(others[at], entry) !== 0;
+  });
+}
+
+type BulkWriter = ReturnType<StoreTransaction['beginLoad']>;
+
+/** Nothing can be looked up in a tree while it is being packed, so only an empty one is. */
+function writerFor(transaction: StoreTransaction, stored: StoredCollection): BulkWriter {
+  if (stored.size === 0) return transaction.beginLoad(stored);
+  return {
+    set: (key: ByteSpan, value: ByteSpan): void => void transaction.set(stored, key, value),
+    finish(): void {},
+  };
+}
+
+/** Adds many records to an index in bounded memory. */
+class IndexFiller {
+  readonly #collection: AttachedCollection;
+  readonly #index: BuiltIndex;
+  readonly #sorter: Sorter;
+
+  constructor(collection: AttachedCollection, index: BuiltIndex, scratch: ScratchFile) {
+    this.#collection = collection;
+    this.#index = index;
+    this.#sorter = new Sorter(undefined, scratch);
+  }
+
+  add(primary: Uint8Array, value: unknown): void {
+    const { layout } = this.#index;
+    for (const entry of this.#collection.entriesIn(layout, primary, value)) {
+      this.#sorter.add(spanOf(entry), spanOf(layout.payloadFor(primary)));
+    }
+  }
+
+  finish(transaction: StoreTransaction): void {
+    const [{ layout, stored }, sorter] = [this.#index, this.#sorter];
+    const mayClash = layout.declaration.unique && stored.size > 0;
+    const writer = writerFor(transaction, stored);
+    for (let count = 1; sorter.next(); count++) {
+      // The sorter gives a repeated key once, and counts each time that it came.
+      if (sorter.takenCount > count || (mayClash && stored.find(sorter.key)))
+        throw layout.taken(sorter.key);
+      writer.set(sorter.key, sorter.value);
+    }
+    writer.finish();
+  }
+}
+
+/**
+ * Stores a collection's declarations, and drops the indexes that they change or lack. Then it builds
+ * those named in `wanted` that are not built, if this handle can. It needs a savepoint around it.
+ */
+export function redeclare(
+  transaction: StoreTransaction,
+  owner: Owner,
+  clock: Clock,
+  next: Declarations,
+  wanted: readonly string[],
+): void {
+  const { catalog } = transaction;
+  const drop = (name: string): void => {
+    const stored = catalog.find(name);
+    if (stored !== undefined) transaction.drop(name, stored);
+  };
+  for (const index of declarationsIn(catalog, owner.name).indexes) {
+    if (!next.indexes.some((other) => isSameIndex(index, other)))
+      drop(attachedName(owner.name, 'index', index.name));
+  }
+  const name = attachedName(owner.name, 'declarations');
+  drop(name);
+  if (next.ttlMs === undefined && next.indexes.length === 0) return;
+  const declared = transaction.create(name, attachedSpec('tree', codecs.bytes.id, codecs.json.id));
+  transaction.set(declared, DECLARATIONS_KEY, spanOf(codecs.json.encode(declarationsToJson(next))));
+  if (next.ttlMs !== undefined) requireDeadlines(transaction, owner.name);
+
+  const collection = owner.resolve(catalog, clock) as AttachedCollection;
+  const layouts = next.indexes
+    .filter((index): boolean => wanted.includes(index.name))
+    .map((index): IndexLayout => new IndexLayout(owner.name, index))
+    .filter((layout) => !catalog.find(layout.name) && collection.attachments.keyFunction(layout));
+  // An expired record must not hold a unique key, yet every stored record needs its entries.
+  if (collection.deadlines?.expiredCount && layouts.some(({ declaration }) => declaration.unique)) {
+    new AttachedEdits(transaction, collection).sweep(Infinity);
+  }
+  if (layouts.length > 0) build(transaction, collection, layouts);
+}
+
+/** Creates whichever of the two collections is missing. */
+function requireDeadlines(transaction: StoreTransaction, owner: string): void {
+  const specs = [
+    [attachedName(owner, 'deadlines'), attachedSpec('tree', codecs.bytes.id, codecs.bytes.id)],
+    [attachedName(owner, 'schedule'), attachedSpec('treeSet', codecs.bytes.id, '')],
+  ] as const;
+  for (const [name, spec] of specs)
+    if (!transaction.catalog.find(name)) transaction.create(name, spec);
+}
+
+function build(
+  transaction: StoreTransaction,
+  collection: AttachedCollection,
+  layouts: readonly IndexLayout[],
+): void {
+  const scratch = collection.attachments.store.scratchFile();
+  try {
+    const fillers = layouts.map((layout: IndexLayout): IndexFiller => {
+      const stored = transaction.create(layout.name, layout.specFor(collection.spec));
+      return new IndexFiller(collection, { layout, stored }, scratch);
+    });
+    for (const [primary, value] of collection.records())
+      for (const filler of fillers) filler.add(primary, value);
+    for (const filler of fillers) filler.finish(transaction);
+  } finally {
+    scratch.close();
+  }
+}
