@@ -16,14 +16,15 @@ const LAYERS = {
   htree: [['core'], ''],
   kinds: [['core', 'store', 'htree'], ''],
   upkeep: [['core', 'store', 'store/records', 'kinds'], 'base check inspect copy compact salvage'],
-  db: [['core', 'store', 'kinds', 'upkeep'], 'api mutations session collections history'],
+  db: [['core', 'store', 'kinds', 'upkeep'], 'api attached mutations session collections history'],
   level: [['db'], ''],
+  keyv: [['db'], ''],
   cli: [['db'], ''],
 };
 const WORKSPACES = [...Object.keys(LAYERS), 'testkit', 'bench'];
 
 const TESTS = ['**/*.test.ts', '**/*.fixture.ts', '**/fixtures/**'];
-const NEEDS_NODE = ['level', 'cli', 'store/system'];
+const NEEDS_NODE = ['level', 'keyv', 'cli', 'store/system'];
 
 const NO_NODE = {
   regex: `^(node:|(${builtinModules.join('|')})$)`,

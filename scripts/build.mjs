@@ -18,6 +18,7 @@ const LIBRARY = {
   htree: 'htree/src/public',
   opfs: 'db/src/opfs',
   level: 'level/src/index',
+  keyv: 'keyv/src/index',
 };
 const COMMAND = { cli: 'cli/src/main' };
 const BROWSER = {

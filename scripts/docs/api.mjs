@@ -14,6 +14,7 @@ const ENTRY_POINTS = {
   ],
   'db/src/opfs': ['treering/opfs', 'A database that persists in a browser.'],
   'level/src': ['treering/level', 'The `abstract-level` adapter.'],
+  'keyv/src': ['treering/keyv', 'A store for Keyv.'],
 };
 
 process.chdir(root);

@@ -1,0 +1,1 @@
+export { KeyvTreering, type KeyvTreeringOptions } from './keyv-treering';
