@@ -174,7 +174,9 @@ export class Mutations {
     const namers = [
       (owner: string): string => owner,
       ...partsOf(declarationsIn(catalog, name)).map(
-        (part: Part) => (owner: string) => attachedName(owner, ...part),
+        (part: Part) =>
+          (owner: string): string =>
+            attachedName(owner, ...part),
       ),
     ];
     this.#transaction.asOneEdit((): void => {
