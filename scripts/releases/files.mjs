@@ -19,9 +19,9 @@ const FEATURE_FLAGS_AT = [10, 4096 + 10];
 const running = new Set();
 
 /** A process that runs file-user.mjs on one build. */
-function start(build) {
+function start(build, execArgv = []) {
   const program = path.join(root, 'scripts', 'releases', 'file-user.mjs');
-  const child = fork(program, [build], { serialization: 'advanced', timeout: 600_000 });
+  const child = fork(program, [build], { execArgv, serialization: 'advanced', timeout: 600_000 });
   const exited = once(child, 'exit');
   const user = {
     async call(name, ...args) {
@@ -44,7 +44,7 @@ function start(build) {
 
 /** Each build follows the other's clean close and the other's kill. */
 async function takeTurns(release, file, options, builds) {
-  const users = builds.map(start);
+  const users = builds.map((build) => start(build));
   const promised = { steps: 0, tags: [] };
   for (const [turn, end] of ['close', 'close', 'kill', 'kill', 'close'].entries()) {
     const [own, other] = turn % 2 ? [1, 0] : [0, 1];
@@ -82,7 +82,7 @@ function mayRefuse({ knownFlags }, bytes, error) {
 }
 
 async function share(file, options, builds) {
-  const [first, second] = builds.map(start);
+  const [first, second] = builds.map((build) => start(build));
   await first.call('open', file, options);
   await assert.rejects(second.call('open', file, options), { code: 'LOCKED' });
   await second.call('open', file, { ...options, readOnly: true });
@@ -111,6 +111,25 @@ async function share(file, options, builds) {
   await second.kill();
 }
 
+/** Where either lacks the addon, a release and the current code cannot see each other's turns. */
+async function keepApart(file, builds) {
+  const BARE = ['--no-addons'];
+  for (const flags of [
+    [BARE, []],
+    [[], BARE],
+    [BARE, BARE],
+  ]) {
+    const [first, second] = builds.map((build, index) => start(build, flags[index]));
+    await first.call('open', file, { writers: 'many' });
+    for (const options of [{ writers: 'many', lockTimeoutMs: 0 }, { readOnly: true }])
+      await assert.rejects(second.call('open', file, options), { code: 'LOCKED' });
+    await first.call('close');
+    await second.call('open', file, {});
+    await second.call('close');
+    for (const user of [first, second]) await user.kill();
+  }
+}
+
 export async function checkFiles(release, scratch) {
   const orders = { release: [release.folder, root], current: [root, release.folder] };
   try {
@@ -120,6 +139,7 @@ export async function checkFiles(release, scratch) {
         try {
           await takeTurns(release, `${file}-turns.db`, options, builds);
           if (SHARED.includes(name)) await share(`${file}-shared.db`, options, builds);
+          if (name === 'plain') await keepApart(`${file}-apart.db`, builds);
         } catch (error) {
           throw new Error(`The ${name} file, begun by the ${first} code: ${error.message}`);
         }
