@@ -227,10 +227,52 @@ export const RESTORED: Planned[] = [
   { name: 'large', kind: 'tree', items: [['bytes', bytes(5000)]] },
 ];
 
+export interface LoggedGolden {
+  name: string;
+  options: OpenOptions;
+  commits: number;
+  /** Whether only the first half of the last entry reached the disk. */
+  isTorn?: boolean;
+}
+
+/** Files whose writer was killed while it had a log. */
+export const LOGGED: LoggedGolden[] = [
+  { name: 'log', options: { pageBytes: 512 }, commits: 150 },
+  { name: 'log-key', options: { pageBytes: 1024, key: bytes(32) }, commits: 150 },
+  { name: 'log-torn', options: { pageBytes: 512 }, commits: 150, isTorn: true },
+];
+
+/** Each revision adds a row. Some rows go again at once, and some when they are long in the trees. */
+export function logged(revision: number): Planned[] {
+  const lifeOf = (row: number): number => [70, 1, Infinity, Infinity][row % 4]!;
+  const rows = times(80 + revision, (row) => row).filter(
+    (row) => row + lifeOf(row) >= 80 + revision,
+  );
+  const keys = rows.map((row) => (row * 37) % 1009).sort((a, b) => a - b);
+  const counter = revision < 149 ? { revision } : { revision, shapeOnlyInLog: true };
+  return [
+    { name: 'counter', kind: 'tree', items: [['revision', counter]] },
+    { name: 'tree é', kind: 'tree', items: keys.map((key) => [key, { key }]) },
+    { name: 'table', kind: 'table', items: keys.map((key) => [key >> 6, key]) },
+    { name: 'hash map', kind: 'hashMap', items: keys.map((key) => [`key ${key}`, key]) },
+    { name: 'tree set', kind: 'treeSet', items: keys },
+    { name: 'hash set', kind: 'hashSet', items: keys },
+    { name: 'deque', kind: 'deque', items: times(30, (at) => revision + at) },
+    {
+      name: 'compressed',
+      kind: 'tree',
+      options: { compress: true },
+      items: [[revision % 2, `${revision} `.repeat(100)]],
+    },
+    { name: 'early', kind: 'tree', items: [['revision', Math.min(revision, 20)]] },
+  ];
+}
+
 /** The calls that the tests make, whichever kind a collection is. */
 interface Handle extends Iterable<unknown> {
   set(...entry: unknown[]): unknown;
   add(...entry: unknown[]): unknown;
+  delete(...entry: unknown[]): unknown;
   pushFront(item: unknown): unknown;
 }
 

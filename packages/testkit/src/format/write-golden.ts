@@ -1,6 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { open } from '@treering/db';
-import { COMMITS, type Golden, handleOf, type Planned, RESTORED } from './contents';
+import {
+  COMMITS,
+  type Golden,
+  handleOf,
+  logged,
+  type LoggedGolden,
+  type Planned,
+  RESTORED,
+} from './contents';
 
 /** Has the engine write a golden file's contents at `path`, and gives the bytes at its end. */
 export function writeGolden({ options, plan, end }: Golden, path: string): Buffer {
@@ -36,6 +44,40 @@ export function writeRestored(path: string): Buffer {
   db.untag('first');
   db.close();
   return readFileSync(path);
+}
+
+/** Likewise, by small commits, and gives the bytes that a kill would leave. */
+export function writeLogged({ options, commits, isTorn }: LoggedGolden, path: string): Buffer {
+  using db = open(path, { ...options, log: true, durability: 'relaxed' });
+  db.write((tx) => logged(1).forEach((planned) => fill(tx, planned)));
+  db.tag('first');
+  let before: Buffer = Buffer.alloc(0);
+  for (let revision = 2; revision <= commits; revision++) {
+    if (revision === commits) before = readFileSync(path);
+    const earlier = logged(revision - 1);
+    db.write((tx) => {
+      tx.deque('deque').shift();
+      tx.deque('deque').push(revision + 29);
+      logged(revision).forEach((planned, index) => change(tx, earlier[index]!, planned));
+    });
+    if (revision % 2 === 0) db.flush();
+  }
+  const bytes = readFileSync(path);
+  if (!isTorn) return bytes;
+  const changed = [...bytes.keys()].filter((at) => bytes[at] !== before[at]);
+  for (const at of changed.slice(changed.length >> 1)) bytes[at] = 0;
+  return bytes;
+}
+
+function change(scope: object, from: Planned, to: Planned): void {
+  if (to.kind === 'deque') return;
+  const onlyIn = (one: Planned, other: Planned): unknown[] => {
+    const texts = new Set(other.items.map((item) => JSON.stringify(item)));
+    return one.items.filter((item) => !texts.has(JSON.stringify(item)));
+  };
+  for (const item of onlyIn(from, to))
+    handleOf(scope, to).delete(...[item].flat().slice(0, to.kind === 'table' ? 2 : 1));
+  fill(scope, { ...to, items: onlyIn(to, from) });
 }
 
 function fill(scope: object, planned: Planned): void {

@@ -1,6 +1,7 @@
 import { crc32, inflateRawSync } from 'node:zlib';
 import { Fields, must, times } from './bytes';
 import { splitPair } from './keys';
+import { type Log, readLog, withEdits } from './log';
 import {
   type Address,
   Records,
@@ -17,6 +18,8 @@ export interface Collection {
   name: string;
   kind: (typeof KINDS)[number];
   items: unknown[];
+  /** The revision that last changed it. */
+  revision?: number;
 }
 export interface Contents {
   revision: number;
@@ -44,16 +47,24 @@ export function readFile(file: Buffer, secret: Secret = {}): Contents {
 }
 
 function readCommit(file: Buffer, slot: Buffer, secret: Secret): Contents {
-  must(slot.readUInt16BE(8) === 1 && slot.readUInt16BE(10) <= 1, 'version 1, with known flags');
+  must(slot.readUInt16BE(8) === 1 && slot.readUInt16BE(10) <= 3, 'version 1, with known flags');
   const pageBytes = slot.readUInt32BE(41);
-  const records = new Records(file, pageBytes, slot[11] ? unlock(slot, secret) : undefined);
+  const records = new Records(file, pageBytes, slot[11]! & 1 ? unlock(slot, secret) : undefined);
   const roots = new Fields(slot.subarray(111, 492));
   const freeList = records.address(roots);
   const seen = new Set<string>();
-  const collections = readCatalog(records, records.reference(roots), seen);
+  const [latest, revisionTree, copiedTree] = times(3, () => records.reference(roots));
+  const list = records.address(roots);
+  must((list !== undefined) === ((slot[11]! & 2) !== 0), 'a flag goes with a log');
+  must(!list || slot[40] === 0, 'a clean header names no log');
+  const revision = slot.readUIntBE(24, 6);
+  must(revision <= slot.readUIntBE(12, 6), 'every revision has used up a sequence');
+  const log = list && readLog(records, list, revision, seen);
+  const collections = readCatalog(records, latest!, seen, log);
+  const logPages = log?.pages ?? [];
   const live = new Set([...records.chains.values()].flat());
   const history: Contents['history'] = new Map();
-  for (const [key, value] of readTree(records, records.reference(roots), 2, seen)) {
+  for (const [key, value] of readTree(records, revisionTree!, 2, seen)) {
     if (key[0] === 2) continue;
     const catalog = records.reference(new Fields(value.subarray(18)));
     history.set(
@@ -61,13 +72,15 @@ function readCommit(file: Buffer, slot: Buffer, secret: Secret): Contents {
       readCatalog(records, catalog, seen),
     );
   }
-  const copied = readTree(records, records.reference(roots), 2, seen)
+  const copied = readTree(records, copiedTree!, 2, seen)
     .filter(([key]) => key[0] === 1)
     .flatMap(([key, value]) => times(new Fields(value).varint(), (i) => key.readUIntBE(13, 6) + i));
   if (copied.length > 0) seen.add('copied pages');
   const taken = new Set<number>();
   const replaced = replay(records, freeList, slot.readUIntBE(57, 6), taken);
-  const owned = new Set([...[...records.chains.values()].flat(), ...copied, ...replaced]);
+  const others = new Set([...[...records.chains.values()].flat(), ...copied, ...replaced]);
+  const owned = new Set([...others, ...logPages]);
+  must(owned.size === others.size + logPages.length, 'a page of the log has no other use');
   const waiting = [...copied, ...replaced];
   must(
     new Set([...live, ...waiting]).size === live.size + waiting.length,
@@ -83,7 +96,7 @@ function readCommit(file: Buffer, slot: Buffer, secret: Secret): Contents {
     ),
     'pages lie between the headers and the end',
   );
-  return { revision: slot.readUIntBE(24, 6), clean: slot[40] === 1, collections, history, seen };
+  return { revision: log?.revision ?? revision, clean: slot[40] === 1, collections, history, seen };
 }
 
 /** Applies the free list up to `address` to `taken`, and gives that record's replaced pages. */
@@ -118,19 +131,37 @@ function replay(
   return replaced;
 }
 
-function readCatalog(records: Records, catalog: Reference, seen: Set<string>): Collection[] {
-  return readTree(records, catalog, 1, seen).map(([name, bytes]) => {
+function readCatalog(
+  records: Records,
+  catalog: Reference,
+  seen: Set<string>,
+  log?: Log,
+): Collection[] {
+  const headers = readTree(records, catalog, 1, seen);
+  const listed = new Set(headers.map(([name]) => name.toString('latin1')));
+  for (const name of log?.collections.keys() ?? [])
+    must(listed.has(name), 'a logged collection exists');
+  return headers.map(([name, bytes]) => {
+    const logged = log?.collections.get(name.toString('latin1'));
     const header = new Fields(bytes);
     const kind = KINDS[header.uint(1)]!;
     const flags = header.uint(1);
-    header.take(6);
+    must(!logged || (flags & 3) === 0, 'a custom order is never logged');
+    const revision = Math.max(header.uint(6), logged?.revision ?? 0);
     const root = records.reference(header);
     header.take(4 + 6);
     const [keyId, valueId] = [header.sized().toString(), header.sized().toString()];
-    const names = new Fields(header.sized());
+    let shapeBytes = header.sized();
+    if (logged && logged.shapes.length > shapeBytes.length) {
+      shapeBytes = logged.shapes;
+      seen.add('logged shapes');
+    }
+    const names = new Fields(shapeBytes);
     const shapes = names.toEnd(() => times(names.varint(), () => names.sized().toString()));
     must(header.done, "a collection's header ends with its shapes");
-    const items = readTree(records, root, 1, seen).map(([stored, payload]) => {
+    const entries = readTree(records, root, 1, seen);
+    if (logged?.edits.length) seen.add(`logged ${kind}`);
+    const items = (logged ? withEdits(entries, logged) : entries).map(([stored, payload]) => {
       const [keyBytes, valueBytes] =
         kind === 'table'
           ? splitPair(stored)
@@ -139,7 +170,7 @@ function readCatalog(records: Records, catalog: Reference, seen: Set<string>): C
       const value = decode(valueId, flags & 4 ? inflate(valueBytes, seen) : valueBytes, shapes);
       return kind === 'deque' ? value : [decode(keyId, keyBytes, []), value];
     });
-    return { name: name.toString(), kind, items };
+    return { name: name.toString(), kind, items, revision };
   });
 }
 

@@ -22,6 +22,9 @@ export interface Reference {
 /** In a record's first page: after the next page's offset, the size, the checksum and the birth. */
 const KIND_AT = 8 + 4 + 4 + 6;
 
+export const mix = (seed: number, value: number): number =>
+  Math.imul(seed ^ value, 0x9e3779b1) >>> 0;
+
 const hmac = (key: Buffer, bytes: Buffer): Buffer =>
   createHmac('sha256', key).update(bytes).digest();
 
@@ -69,6 +72,26 @@ export class Records {
     this.#tagBytes = key ? 16 : 0;
   }
 
+  get isEncrypted(): boolean {
+    return this.#key !== undefined;
+  }
+
+  /** Whole pages, joined. */
+  pages(numbers: number[]): Buffer {
+    const size = this.#pageBytes;
+    return Buffer.concat(
+      numbers.map((page) => this.#file.subarray(page * size, (page + 1) * size)),
+    );
+  }
+
+  unseal(sealed: Buffer, associated: Buffer, tag: Buffer): Buffer {
+    const subkey = hmac(this.#key!, sealed.subarray(0, 12));
+    const cipher = createDecipheriv('aes-256-gcm', subkey, sealed.subarray(12, 24));
+    cipher.setAAD(associated);
+    cipher.setAuthTag(tag);
+    return Buffer.concat([cipher.update(sealed.subarray(24)), cipher.final()]);
+  }
+
   spanBytes(address: Address): number {
     return this.chains.get(address.offset)!.length * this.#pageBytes;
   }
@@ -114,24 +137,14 @@ export class Records {
     const kind = fields.uint(1);
     must(fields.take(this.#tagBytes).equals(address.tag), 'envelope tag');
     const content = fields.take();
-    const seed = [address.birth, kind, ...pages].reduce(
-      (sum, value) => Math.imul(sum ^ value, 0x9e3779b1) >>> 0,
-      0,
-    );
+    const seed = [address.birth, kind, ...pages].reduce(mix, 0);
     must(crc32(content, seed) === address.checksum, 'record checksum');
     this.chains.set(address.offset, pages);
-    if (!this.#key) return content;
-    const cipher = createDecipheriv(
-      'aes-256-gcm',
-      hmac(this.#key, content.subarray(0, 12)),
-      content.subarray(12, 24),
-    );
+    if (!this.isEncrypted) return content;
     const place = Buffer.alloc(12);
     place.writeUIntBE(address.offset, 0, 6);
     place.writeUIntBE(address.birth, 6, 6);
-    cipher.setAAD(place);
-    cipher.setAuthTag(address.tag);
-    return Buffer.concat([cipher.update(content.subarray(24)), cipher.final()]);
+    return this.unseal(content, place, address.tag);
   }
 
   #chain(first: number): { pages: number[]; bytes: Buffer } {
