@@ -1,0 +1,21 @@
+import { openOn, scopeOf } from '@treering/db';
+import { SimulatedDisk } from '@treering/testkit';
+import { managerOf } from '../record-manager';
+
+it('never makes a segment too long to read out of edits that alternate between long names', () => {
+  const disk = new SimulatedDisk(1);
+  const db = openOn({ device: disk.open() }, { log: true });
+  const sets = ['a', 'b'].map((letter) => db.treeSet(letter.repeat(250)));
+  // The longest entry is a share of the file.
+  db.tree('ballast').set(0, new Uint8Array(9_000_000));
+  for (let key = 0; key < 10; key++) sets[key % 2].add(key);
+  expect(managerOf(scopeOf(db).store).latest().logged).toBeDefined();
+
+  db.write((tx) => {
+    const joined = sets.map((set) => set.in(tx));
+    for (let key = 10; key < 17_000; key++) joined[key % 2].add(key);
+  });
+  disk.killProcess();
+  using reopened = openOn({ device: disk.open() }, { log: true });
+  expect(reopened.treeSet('a'.repeat(250)).size).toBe(8500);
+});
