@@ -1,5 +1,5 @@
 import { openOn, scopeOf } from '@treering/db';
-import { SimulatedDisk } from '@treering/testkit';
+import { PeerHub, SimulatedDisk } from '@treering/testkit';
 import { managerOf } from '../record-manager';
 
 it('never makes a segment too long to read out of edits that alternate between long names', () => {
@@ -18,4 +18,21 @@ it('never makes a segment too long to read out of edits that alternate between l
   disk.killProcess();
   using reopened = openOn({ device: disk.open() }, { log: true });
   expect(reopened.treeSet('a'.repeat(250)).size).toBe(8500);
+});
+
+it('appends after the entries of others at the first turn of a writer that recovered a log', () => {
+  const [disk, hub] = [new SimulatedDisk(1), new PeerHub()];
+  const open = () =>
+    openOn({ device: disk.open(), peers: hub.connect() }, { log: true, writers: 'many' });
+  const killed = open().tree('t');
+  for (let key = 0; key < 12; key++) killed.set(key, 'before');
+  disk.killProcess();
+  hub.killAll();
+
+  const [recoverer, other] = [open(), open()];
+  expect(managerOf(scopeOf(recoverer).store).latest().logged).toBeDefined();
+  const tree = recoverer.tree('t');
+  other.tree('t').set('other', 1);
+  tree.set('recoverer', 2);
+  expect([...open().tree('t').keys()].slice(12)).toEqual(['other', 'recoverer']);
 });

@@ -115,7 +115,8 @@ export class Writer {
     const recovery = withLog(verdict, log);
     this.#headers = DurableHeaders.takeOver(nodes, this.#out, this.#slots, log, verdict);
     if (recovery?.lostRevision !== undefined || recovery?.damagedHeader) this.stepBack = recovery;
-    this.#hasCaughtUp = true;
+    // A takeover at opening is no turn: others may append before our first.
+    this.#hasCaughtUp = this.#hasLock;
     return this.#headers;
   }
 
