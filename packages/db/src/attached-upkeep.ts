@@ -81,7 +81,9 @@ export function mendAttached(
 
 function* mend(scope: Scope, copy: StoreTransaction, name: string): Generator<string, void> {
   const { catalog } = copy;
-  const [stored, declarations] = [catalog.find(name), declarationsIn(catalog, name)];
+  const stored = catalog.find(name);
+  const isDeclared = catalog.find(attachedName(name, 'declarations'))?.size;
+  const declarations = isDeclared ? declarationsIn(catalog, name) : NOTHING_DECLARED;
   const deadlinesName = attachedName(name, 'deadlines');
   const keepsDeadlines = stored !== undefined && declarations.ttlMs !== undefined;
   for (const [other, collection] of [...catalog.collections()]) {

@@ -25,6 +25,11 @@ export function labelOf(name: string): string {
   return `the ${[part, ...index.map((text: string) => renderValue(text))].join(' ')} of ${renderValue(owner)}`;
 }
 
+/** For a list of collections: a user's name as it is, and any other as its label. */
+export function shownName(name: string): string {
+  return isAttached(name) ? labelOf(name) : name;
+}
+
 function parseName(name: string): string[] {
   try {
     const parts: unknown = JSON.parse(name.slice(ATTACHED.length));

@@ -1,4 +1,4 @@
-export { attachedName, isAttached, labelOf, ownerOf, type Part } from './attached';
+export { attachedName, isAttached, labelOf, ownerOf, type Part, shownName } from './attached';
 export {
   BLOCK_BYTES,
   deflateIfSmaller,

@@ -1,6 +1,7 @@
 import {
   type Change,
   type CollectionSpec,
+  type MapReads,
   type Range,
   type ReadonlyCollection,
   type Snapshot,
@@ -15,9 +16,10 @@ import { readTyped, type TextType } from '../typed';
 export interface Row {
   readonly key: unknown;
   readonly value?: unknown;
+  readonly expiresAt?: Date;
 }
 
-interface AnyHandle extends ReadonlyCollection<unknown, unknown> {
+export interface AnyHandle extends ReadonlyCollection<unknown, unknown> {
   clear(): void;
 }
 
@@ -99,6 +101,11 @@ export abstract class Collection<Handle extends AnyHandle = AnyHandle> {
 
   changes(from: Snapshot, to: Snapshot): Iterable<Change<unknown, unknown>> {
     return this.handle.diff(from, to);
+  }
+
+  /** Only a tree and a hash map have indexes and deadlines. */
+  get map(): MapReads<unknown, unknown> | undefined {
+    return undefined;
   }
 
   clear(): void {

@@ -3,6 +3,7 @@ import type {
   Entry,
   HashMap,
   HashSet,
+  MapReads,
   Range,
   Table,
   TaskOptions,
@@ -36,6 +37,10 @@ abstract class Sorted<
 }
 
 export class TreeCollection extends Sorted<TreeMap<unknown, unknown>> {
+  override get map(): MapReads<unknown, unknown> {
+    return this.handle;
+  }
+
   rows(range: Range<unknown>): Iterable<Row> {
     return asRows(this.handle.entries(range));
   }
@@ -44,8 +49,8 @@ export class TreeCollection extends Sorted<TreeMap<unknown, unknown>> {
     return present(this.handle.get(key));
   }
 
-  put({ key, value }: Row): void {
-    this.handle.set(key, value);
+  put({ key, value, expiresAt }: Row): void {
+    this.handle.set(key, value, { expiresAt });
   }
 
   remove({ key }: Row): number {
@@ -135,6 +140,10 @@ abstract class Hashed<
 }
 
 export class HashMapCollection extends Hashed<HashMap<unknown, unknown>> {
+  override get map(): MapReads<unknown, unknown> {
+    return this.handle;
+  }
+
   rows(range: Range<unknown>): Iterable<Row> {
     return asRows(this.slice(range, () => this.handle.entries()));
   }
@@ -143,10 +152,10 @@ export class HashMapCollection extends Hashed<HashMap<unknown, unknown>> {
     return present(this.handle.get(key));
   }
 
-  put({ key, value }: Row): void {
+  put({ key, value, expiresAt }: Row): void {
     // The map would take it as a removal.
     if (value === undefined) throw invalid('undefined is not a value');
-    this.handle.set(key, value);
+    this.handle.set(key, value, { expiresAt });
   }
 
   override async load(rows: Rows, task: TaskOptions): Promise<void> {

@@ -3,14 +3,17 @@ import {
   type CollectionKind,
   type CollectionSpec,
   type Database,
+  type Index,
   type Snapshot,
   specOf,
   standInCodec,
   type Transaction,
   TreeringError,
 } from '@treering/db';
+import { invalid } from '../errors';
 import { quoted } from '../terminal/text';
 import { type Collection, OrderUnknown } from './collection';
+import { IndexCollection } from './indexed';
 import {
   DequeCollection,
   HashMapCollection,
@@ -49,6 +52,15 @@ export function requireCollection(place: Place, name: string): Collection {
   const collection = findCollection(place, name);
   if (collection === undefined) throw noSuchCollection(place, name);
   return collection;
+}
+
+/** The collection itself, unless `--index` names one of its indexes. */
+export function requireReadable(place: Place, name: string, index: string | undefined): Collection {
+  const collection = requireCollection(place, name);
+  if (index === undefined) return collection;
+  const { map, spec } = collection;
+  if (map === undefined) throw invalid(`${quoted(name)} is a ${spec.kind}, which has no indexes`);
+  return new IndexCollection(map.index(index) as Index<unknown, unknown, unknown>, spec);
 }
 
 /** In a transaction, it creates a missing one. `compare` stands in for a custom order. */

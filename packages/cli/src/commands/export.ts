@@ -1,7 +1,6 @@
 import { createWriteStream, type Stats } from 'node:fs';
 import { Writable } from 'node:stream';
 import { type Database, type Snapshot, writeAtomically } from '@treering/db';
-import type { Command } from 'commander';
 import type { Collection } from '../collections/collection';
 import { requireCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
@@ -18,10 +17,11 @@ import {
   define,
   forceOption,
   jsonOption,
-  plainOption,
   type PlainOption,
+  plainOption,
   withTableOptions,
 } from './options';
+import type { Command } from 'commander';
 
 interface ExportOptions extends AtOption, JsonOption, PlainOption, TableOptions {
   readonly collection?: readonly string[];
@@ -61,7 +61,7 @@ export function addExport(program: Command, context: Context): void {
         : escaped(
             options.plain
               ? plainLines(collections, onProgress)
-              : exportLines(db, snapshot.revision, collections, onProgress),
+              : exportLines(db, snapshot, collections, onProgress),
           );
       if (file === '-') return context.out.verbatim(texts);
 

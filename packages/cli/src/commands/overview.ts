@@ -2,13 +2,14 @@ import {
   type CollectionInfo,
   type CollectionSpec,
   type Database,
+  type DeclarationsJson,
+  declarationsOf,
   fileFactsOf,
   type ReaderInfo,
   type Snapshot,
   specOf,
   type Stats,
 } from '@treering/db';
-import { type Command, Option } from 'commander';
 import { isHashed, requireCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
 import { type AtOption, readingAt } from '../databases';
@@ -22,12 +23,13 @@ import {
 } from '../terminal/text';
 import { settingsOf } from '../transfer/format';
 import { atOption, define, jsonOption } from './options';
+import { type Command, Option } from 'commander';
 
 interface InfoOptions extends AtOption, JsonOption {
   readonly stats?: boolean;
 }
 
-type Listing = Omit<CollectionInfo, 'keyCodec' | 'valueCodec'> & CollectionSpec;
+type Listing = Omit<CollectionInfo, 'keyCodec' | 'valueCodec'> & CollectionSpec & DeclarationsJson;
 
 export function addInfo(program: Command, context: Context): void {
   define(program, 'info', {
@@ -62,6 +64,7 @@ export function addLs(program: Command, context: Context): void {
         const listings = snapshot.collections().map((info): Listing => ({
           ...info,
           ...(specOf(snapshot, info.name) as CollectionSpec),
+          ...declarationsOf(snapshot, info.name),
         }));
         if (options.json) return context.out.lines(listings.map(listingJson));
         const headings = ['NAME', 'KIND', 'ENTRIES', 'REVISION', 'KEYS', 'VALUES', 'SETTINGS'];
@@ -163,18 +166,42 @@ function statsLines({ pages, collections }: Stats): string[] {
   return [`Pages     ${counts.join(', ')}`, '', ...table];
 }
 
-function listingJson({ name, size, revision, ...spec }: Listing): string {
-  return JSON.stringify({ name, size, revision, ...settingsOf(spec) });
+function listingJson({ name, size, revision, ttlMs, indexes, ...spec }: Listing): string {
+  return JSON.stringify({ name, size, revision, ...settingsOf(spec), ttlMs, indexes });
+}
+
+function describeIndex({
+  name,
+  on,
+  unique,
+  multi,
+  version,
+}: NonNullable<DeclarationsJson['indexes']>[number]): string {
+  const source =
+    on === undefined ? `by a function of version ${version}` : `on ${[on].flat().join(' + ')}`;
+  return `${unique ? 'unique ' : ''}${multi ? 'multi ' : ''}index ${name} ${source}`;
 }
 
 function listingCells(listing: Listing): string[] {
-  const { name, kind, size, revision, keyCodec, valueCodec, capacity } = listing;
+  const {
+    name,
+    kind,
+    size,
+    revision,
+    keyCodec,
+    valueCodec,
+    capacity,
+    ttlMs,
+    indexes = [],
+  } = listing;
   const settings = [
     listing.compress && 'compressed',
     listing.customKeyOrder && 'custom key order',
     listing.customValueOrder && 'custom value order',
     capacity > 0 &&
       (isHashed(kind) ? `buckets of ${capacity}` : `at most ${formatCount(capacity)}`),
+    ttlMs !== undefined && (ttlMs === null ? 'expiry' : `expiry after ${formatCount(ttlMs)} ms`),
+    ...indexes.map(describeIndex),
   ];
   const codecs = [keyCodec || '-', valueCodec || '-'];
   return [

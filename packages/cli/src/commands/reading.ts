@@ -1,8 +1,7 @@
 import type { Snapshot } from '@treering/db';
-import { type Command, Option } from 'commander';
 import type { Collection, Row } from '../collections/collection';
 import { misreadKey, missingKey } from '../collections/misreading';
-import { isSet, requireCollection } from '../collections/open';
+import { isSet, requireReadable } from '../collections/open';
 import type { Context, JsonOption } from '../context';
 import { csvLines, type TableOptions } from '../csv/write-csv';
 import { type AtOption, readingAt } from '../databases';
@@ -17,20 +16,26 @@ import {
   jsonWriter,
   misreadBound,
   parseCount,
-  plainOption,
   type PlainOption,
+  plainOption,
   type RangeOptions,
   typeOption,
   type TypeOptions,
   withBounds,
   withTableOptions,
 } from './options';
+import { type Command, Option } from 'commander';
 
-interface GetOptions extends AtOption, TypeOptions, JsonOption, PlainOption {
+interface IndexOption {
+  readonly index?: string;
+}
+
+interface GetOptions extends AtOption, IndexOption, TypeOptions, JsonOption, PlainOption {
   readonly raw?: boolean;
 }
 
-interface ScanOptions extends AtOption, RangeOptions, JsonOption, PlainOption, TableOptions {
+interface ScanOptions
+  extends AtOption, IndexOption, RangeOptions, JsonOption, PlainOption, TableOptions {
   readonly keys?: boolean;
   readonly values?: boolean;
 }
@@ -39,10 +44,11 @@ export function addGet(program: Command, context: Context): void {
   define(program, 'get', {
     summary: 'print the value of a key',
     details:
-      'A table gives each of its values, and a set gives true. For a deque, the key is an index, ' +
+      'A table or an index gives each of its values, and a set gives true. For a deque, the key is an index, ' +
       'front or back. The exit code is 1 if the key is missing.',
     examples: [
       'app.db users ada',
+      'app.db users ada@example.org --index email',
       'app.db orders 1042 --key-type number',
       `app.db events '["ada",7]' --key-type json --at v1`,
       'app.db files logo.png --raw > logo.png',
@@ -51,13 +57,14 @@ export function addGet(program: Command, context: Context): void {
     .argument('<collection>')
     .argument('<key>')
     .addOption(typeOption('key'))
+    .addOption(indexOption())
     .addOption(atOption())
     .addOption(new Option('--raw', 'write a string or bytes as they are').conflicts('json'))
     .addOption(plainOption().conflicts('raw'))
     .addOption(jsonOption('print the key and the value as a JSON object'))
     .action((path: string, name: string, text: string, options: GetOptions) =>
       readingAt(context, path, options, async (snapshot: Snapshot): Promise<void> => {
-        const collection = requireCollection(snapshot, name);
+        const collection = requireReadable(snapshot, name, options.index);
         const key = collection.readKey(text, options.keyType);
         const write = jsonWriter(options);
         let isFound = false;
@@ -97,12 +104,13 @@ export function addScan(program: Command, context: Context): void {
     .option('-n, --limit <count>', 'stop after this many', parseCount)
     .option('--keys', 'only the keys')
     .addOption(new Option('--values', 'only the values').conflicts('keys'))
+    .addOption(indexOption())
     .addOption(atOption())
     .addOption(plainOption())
     .addOption(jsonOption('print one JSON object for each entry').conflicts('format'));
   withTableOptions(command).action((path: string, name: string, options: ScanOptions) =>
     readingAt(context, path, options, (snapshot: Snapshot): Promise<void> =>
-      scan(context, requireCollection(snapshot, name), options),
+      scan(context, requireReadable(snapshot, name, options.index), options),
     ),
   );
 }
@@ -115,16 +123,22 @@ export function addCount(program: Command, context: Context): void {
     }),
   )
     .argument('<collection>')
+    .addOption(indexOption())
     .addOption(atOption())
     .addOption(jsonOption())
-    .action((path: string, name: string, options: AtOption & RangeOptions & JsonOption) =>
-      readingAt(context, path, options, (snapshot: Snapshot): Promise<void> => {
-        const collection = requireCollection(snapshot, name);
-        const count = collection.count(boundsOf(collection, options));
-        context.note(misreadBound(collection, options));
-        return context.report(options, { count }, () => [`${count}`]);
-      }),
+    .action(
+      (path: string, name: string, options: AtOption & IndexOption & RangeOptions & JsonOption) =>
+        readingAt(context, path, options, (snapshot: Snapshot): Promise<void> => {
+          const collection = requireReadable(snapshot, name, options.index);
+          const count = collection.count(boundsOf(collection, options));
+          context.note(misreadBound(collection, options));
+          return context.report(options, { count }, () => [`${count}`]);
+        }),
     );
+}
+
+function indexOption(): Option {
+  return new Option('--index <name>', 'go by this index, and take keys and bounds as its keys');
 }
 
 function scan(context: Context, collection: Collection, options: ScanOptions): Promise<void> {

@@ -7,6 +7,7 @@
 //
 // A value too long for a line has "parts": n in its place, and n lines {"part":"base64"} follow with
 // its encoded bytes. Under a custom order, which import cannot check, an entry has its "position".
+// A collection may have "indexes" and "ttlMs", and then an entry may have "expiresAt".
 
 import type { CollectionKind, CollectionSpec } from '@treering/db';
 import { newSpec } from '../collections/creation';
@@ -14,7 +15,8 @@ import { isHashed, KINDS } from '../collections/open';
 import { invalid } from '../errors';
 import { quoted } from '../terminal/text';
 
-export const EXPORT_VERSION = 1;
+/** Version 2 adds indexes and expiry. An export without them stays version 1. */
+export const EXPORT_VERSION = 2;
 
 export type Fields = Record<string, unknown>;
 

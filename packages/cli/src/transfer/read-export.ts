@@ -1,5 +1,6 @@
 import {
   APPEND_ORDER,
+  declareFromJson,
   type OpenOptions,
   standInCodec,
   type Transaction,
@@ -65,7 +66,7 @@ export class ExportReader {
       let [entries, discarded] = [0, 0];
       let fields: Fields;
       while ((fields = await this.#next('before its closing line')).end !== true) {
-        const { collection: _name, size: _size, ...settings } = fields;
+        const { collection: _name, size: _size, ttlMs, indexes, ...settings } = fields;
         const name = field(fields, 'collection', 'string');
         if (name === undefined)
           throw invalid(
@@ -80,7 +81,11 @@ export class ExportReader {
             `the database has a collection ${quoted(name)} already; add --replace to replace it`,
           );
         const collection = openCollection(tx, name, specFrom(settings), APPEND_ORDER);
+        // Entries bring their own deadlines, and indexes are quickest built at the end.
+        if (ttlMs !== undefined) declareFromJson(tx, name, { ttlMs: null });
         entries += await this.#readEntries(collection, countField(fields, 'size'));
+        if (ttlMs !== undefined || indexes !== undefined)
+          declareFromJson(tx, name, { ttlMs, indexes });
       }
       if (countField(fields, 'collections') !== names.size) {
         throw invalid(
@@ -99,6 +104,7 @@ export class ExportReader {
   async #readEntries(collection: Collection, size: number): Promise<number> {
     const name = quoted(collection.name);
     const where = `inside ${name}`;
+    let count = 0;
     for (let position = 0; position < size; position++) {
       const fields = await this.#next(where);
       if ('collection' in fields || 'end' in fields) {
@@ -113,11 +119,16 @@ export class ExportReader {
       }
       const value =
         'parts' in fields ? await this.#readParts(collection, fields, where) : revive(fields.value);
-      collection.put(rowFor(collection, revive(fields.key), value));
-      if (collection.size === position)
+      const expiresAt = revive(fields.expiresAt) as Date | undefined;
+      if (expiresAt !== undefined && collection.map === undefined) {
+        throw invalid(`an entry of a ${collection.spec.kind} has no "expiresAt"`);
+      }
+      if (expiresAt instanceof Date && expiresAt.getTime() <= Date.now()) continue;
+      collection.put({ ...rowFor(collection, revive(fields.key), value), expiresAt });
+      if (collection.size === count++)
         throw invalid(`this entry of ${name} repeats an earlier one`);
     }
-    return size;
+    return count;
   }
 
   async #readParts({ spec }: Collection, entry: Fields, where: string): Promise<unknown> {

@@ -1,5 +1,12 @@
-import { type Database, fileFactsOf, type Progress, standInCodec } from '@treering/db';
-import type { Collection, Row } from '../collections/collection';
+import {
+  type Database,
+  declarationsOf,
+  fileFactsOf,
+  type Progress,
+  type Snapshot,
+  standInCodec,
+} from '@treering/db';
+import { type Collection, OrderUnknown, type Row } from '../collections/collection';
 import { csvLines, type TableOptions } from '../csv/write-csv';
 import { isStringTooLong } from '../errors';
 import { bytesOf } from '../json/binary';
@@ -16,25 +23,31 @@ type OnProgress = (progress: Progress) => void;
 
 export function* exportLines(
   db: Database,
-  revision: number,
+  snapshot: Snapshot,
   collections: readonly Collection[],
   onProgress: OnProgress,
 ): Generator<string> {
   const { pageBytes, keepRevisions } = fileFactsOf(db);
+  const declared = collections.map(({ name }: Collection) => declarationsOf(snapshot, name));
   yield jsonFields({
     treering: 'export',
-    version: EXPORT_VERSION,
-    revision,
+    version: declared.some((each: object) => Object.keys(each).length > 0) ? EXPORT_VERSION : 1,
+    revision: snapshot.revision,
     pageBytes,
     keepRevisions,
   });
   const rowsOf = rowReader(collections, onProgress);
-  for (const collection of collections) {
+  for (const [at, collection] of collections.entries()) {
     const { name, size, spec, hasCustomOrder } = collection;
-    yield jsonFields({ collection: name, size, ...settingsOf(spec) });
+    yield jsonFields({ collection: name, size, ...settingsOf(spec), ...declared[at] });
     let position = 0;
     for (const row of rowsOf(collection)) {
-      yield* entryLines(row, hasCustomOrder ? position++ : undefined, spec.valueCodec);
+      const expiresAt = declared[at].ttlMs === undefined ? undefined : deadlineOf(collection, row);
+      yield* entryLines(
+        { ...row, expiresAt },
+        hasCustomOrder ? position++ : undefined,
+        spec.valueCodec,
+      );
     }
   }
   yield jsonFields({ end: true, collections: collections.length });
@@ -82,15 +95,25 @@ export function totalSize(collections: readonly Collection[]): number {
   return collections.reduce((sum: number, { size }: Collection): number => sum + size, 0);
 }
 
+function deadlineOf({ map }: Collection, { key }: Row): Date | undefined {
+  try {
+    return map?.expiresAt(key);
+  } catch (error) {
+    // The key is spelt as it is stored, so a deadline would have been found without a search.
+    if (error instanceof OrderUnknown) return undefined;
+    throw error;
+  }
+}
+
 function* entryLines(
-  { key, value }: Row,
+  { key, value, expiresAt }: Row,
   position: number | undefined,
   codecId: string,
 ): Generator<string> {
-  const line = unlessTooLong((): string => jsonFields({ key, value, position }));
+  const line = unlessTooLong((): string => jsonFields({ key, value, expiresAt, position }));
   if (line !== undefined) return yield line;
   const bytes = bytesOf(standInCodec(codecId).encode(value));
-  yield jsonFields({ key, parts: Math.ceil(bytes.length / PART_BYTES), position });
+  yield jsonFields({ key, parts: Math.ceil(bytes.length / PART_BYTES), expiresAt, position });
   for (let at = 0; at < bytes.length; at += PART_BYTES) {
     yield `{"part":"${bytes.toString('base64', at, at + PART_BYTES)}"}`;
   }

@@ -2,7 +2,15 @@
 //
 //   deadlines:  a tree of  stored key → deadline 7
 //   schedule:   a set of   deadline 7, stored key
-import { type ByteSpan, ByteWriter, copyOf, corrupt, readUint48, spanOf } from '@treering/core';
+import {
+  type ByteSpan,
+  ByteWriter,
+  copyOf,
+  corrupt,
+  type Entries,
+  readUint48,
+  spanOf,
+} from '@treering/core';
 import type { StoredCollection } from '@treering/store';
 
 const DEADLINE_BYTES = 7;
@@ -28,6 +36,7 @@ export class Deadlines {
   readonly schedule: StoredCollection;
   readonly #timeMs: number;
   #expiredCount: number = 0;
+  #counted: Entries | undefined = undefined;
   #countedVersion: number = -1;
 
   constructor(byKey: StoredCollection, schedule: StoredCollection, timeMs: number) {
@@ -39,8 +48,9 @@ export class Deadlines {
   /** Those that wait to be swept. They are the first of the schedule. */
   get expiredCount(): number {
     const { entries } = this.schedule;
-    if (this.#countedVersion !== entries.version) {
+    if (this.#counted !== entries || this.#countedVersion !== entries.version) {
       this.#expiredCount = entries.cursor().rank(encodeDeadline(Math.floor(this.#timeMs) + 1));
+      this.#counted = entries;
       this.#countedVersion = entries.version;
     }
     return this.#expiredCount;

@@ -33,6 +33,19 @@ it('shows an expiry in a diff when it is swept', () => {
   ]);
 });
 
+it('shows a scan the edits of its transaction, beside an expired entry', () => {
+  const { db, map } = start(0, { value: codecs.string });
+  const seen = db.write((tx) => {
+    const texts = map
+      .in(tx)
+      .set(0, 'gone', { expiresAt: new Date(0) })
+      .set(1, 'a')
+      .set(2, 'b');
+    return Array.from(texts.entries(), ([, text]) => texts.set(2, 'c') && text);
+  });
+  expect(seen).toEqual(['a', 'c']);
+});
+
 it('gives a stream the lifetime of its collection', async () => {
   const { clock, map } = start(0, { value: codecs.bytes });
   await map.setStream('a', [new Uint8Array(10_000)]);

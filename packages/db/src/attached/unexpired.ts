@@ -48,7 +48,8 @@ export abstract class Unexpired implements StoredCollection {
     const schedule = deadlines.schedule.entries;
     const stamp = `${stored.entries.version} ${schedule.version} ${deadlines.expiredCount}`;
     const last = lastGaps.get(stored);
-    if (last?.[0] === schedule && last[1] === stamp) return last[2];
+    if (last?.[0] === schedule && last[1] === stamp && last[2].all === stored.entries)
+      return last[2];
     const entries = new WithGaps(stored.entries, () => this.#expiredPositions(deadlines));
     lastGaps.set(stored, [schedule, stamp, entries]);
     return entries;
@@ -127,7 +128,6 @@ export function storedOf(collection: StoredCollection): StoredCollection {
 
 /** Entries less those at some positions. The positions are worked out when first needed. */
 class WithGaps implements Entries {
-  readonly version: number = 0;
   readonly all: Entries;
   readonly #findGaps: () => Float64Array;
   #gaps: Float64Array | undefined = undefined;
@@ -139,6 +139,10 @@ class WithGaps implements Entries {
 
   get size(): number {
     return this.all.size - this.#sortedGaps().length;
+  }
+
+  get version(): number {
+    return this.all.version;
   }
 
   cursor(): EntryCursor {

@@ -99,8 +99,7 @@ export class AttachedEdits {
   deleteRange(range: KeyRange): number {
     const collection = this.#collection;
     const { stored, indexes, deadlines, size } = collection;
-    const cursor = stored.entries.cursor();
-    const [from, to] = positionsOf(cursor, this.#withoutPaging(range));
+    const [from, to] = positionsOf(stored.entries.cursor(), this.#withoutPaging(range));
     if (to - from === stored.size) {
       const attached = deadlines ? [deadlines.byKey, deadlines.schedule] : [];
       for (const each of [stored, ...attached, ...indexes.map((index) => index.stored)]) {
@@ -110,7 +109,9 @@ export class AttachedEdits {
     }
     let count = 0;
     for (let position = from; position < to; position++) {
-      const record = collection.recordAt(cursor.moveTo(position).leaf, cursor.index);
+      // An edit to any collection may merge the log into the trees, so no cursor is kept across one.
+      const { leaf, index } = stored.entries.cursor().moveTo(position);
+      const record = collection.recordAt(leaf, index);
       if (!deadlines?.hasPassed(record)) count++;
       this.#planDetaching(record)();
     }

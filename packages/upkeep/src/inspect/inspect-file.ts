@@ -6,7 +6,7 @@ import {
   type Tree,
   TreeringError,
 } from '@treering/core';
-import { algorithmOf, isAttached, labelOf } from '@treering/kinds';
+import { algorithmOf, shownName } from '@treering/kinds';
 import { defaultHost, MemoryDevice, type OpenedFile, openStore } from '@treering/store';
 import {
   DEFAULT_PAGE_BYTES,
@@ -150,7 +150,7 @@ function viewPages(nodes: NodeStore, header: Head): PageView[] {
 
 function collectionsOf(nodes: NodeStore, root: RevisionRoot): [string, OpenCollection][] {
   return Array.from(catalogAt(nodes, root).collections(), ([name, collection]) => [
-    isAttached(name) ? labelOf(name) : name,
+    shownName(name),
     collection,
   ]);
 }

@@ -1,5 +1,12 @@
 import { codecs, equalBytes, NO_BYTES, ShapeCensus, spanOf } from '@treering/core';
-import { inflateStored, isAttached, KINDS, sortsByBytes, standInCodec } from '@treering/kinds';
+import {
+  inflateStored,
+  isAttached,
+  KINDS,
+  shownName,
+  sortsByBytes,
+  standInCodec,
+} from '@treering/kinds';
 import type { CollectionSpec, Host, StoredCollection, StoreTransaction } from '@treering/store';
 import {
   closeFile,
@@ -115,7 +122,7 @@ class Salvage {
       sortsByBytes: true,
       older: (): OlderTree[] =>
         this.#olderRevisions().map(({ revision, catalog }) => ({ revision, root: catalog })),
-      keyOf: ({ leaf, index }): string => collectionNameAt(leaf, index),
+      keyOf: ({ leaf, index }): string => shownName(collectionNameAt(leaf, index)),
     };
     for (const { leaf, index, value, olderRevision, isRelinked } of rescueTree(plan, losses)) {
       const header = decodeCollectionHeader(value, nodes.records.addressBytes);
