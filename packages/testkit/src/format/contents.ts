@@ -268,6 +268,14 @@ export function logged(revision: number): Planned[] {
   ];
 }
 
+/** What `attached.db` holds in "users", under the keys 0, 1 and 2. */
+export const USERS = [
+  { email: 'gone@x', home: { country: 'FR', city: 'Lyon' }, tags: ['a'] },
+  { email: 'ada\0@x', home: { country: 'FR', city: 'Albi' }, tags: ['b', 'a', 'b'] },
+  { email: 'bo@x', home: { country: 'UK', city: null }, tags: [] },
+];
+export const DEADLINES = [new Date(1000), new Date(2 ** 50), undefined];
+
 /** The calls that the tests make, whichever kind a collection is. */
 interface Handle extends Iterable<unknown> {
   set(...entry: unknown[]): unknown;

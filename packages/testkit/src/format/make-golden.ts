@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { GOLDEN, LOGGED } from './contents';
-import { writeGolden, writeLogged, writeRestored } from './write-golden';
+import { writeAttached, writeGolden, writeLogged, writeRestored } from './write-golden';
 
 const folder = process.argv[2];
 if (!folder) throw new Error('Name the folder to write to.');
@@ -13,6 +13,7 @@ const make = (name: string, write: (path: string) => Buffer): void =>
 try {
   for (const golden of GOLDEN) make(golden.name, (path) => writeGolden(golden, path));
   for (const golden of LOGGED) make(golden.name, (path) => writeLogged(golden, path));
+  make('attached', writeAttached);
   // Only the engine of commit 7b38e94 writes this one with its fault.
   make('restored', writeRestored);
 } finally {

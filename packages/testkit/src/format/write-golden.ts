@@ -2,12 +2,14 @@ import { readFileSync } from 'node:fs';
 import { open } from '@treering/db';
 import {
   COMMITS,
+  DEADLINES,
   type Golden,
   handleOf,
   logged,
   type LoggedGolden,
   type Planned,
   RESTORED,
+  USERS,
 } from './contents';
 
 /** Has the engine write a golden file's contents at `path`, and gives the bytes at its end. */
@@ -78,6 +80,28 @@ function change(scope: object, from: Planned, to: Planned): void {
   for (const item of onlyIn(from, to))
     handleOf(scope, to).delete(...[item].flat().slice(0, to.kind === 'table' ? 2 : 1));
   fill(scope, { ...to, items: onlyIn(to, from) });
+}
+
+/** Every kind of index, and deadlines: one that has passed, one far off, and none. */
+export function writeAttached(path: string): Buffer {
+  const db = open(path, { pageBytes: 512 });
+  const users = db.tree<number, (typeof USERS)[number]>('users', {
+    ttlMs: Infinity,
+    indexes: {
+      email: { on: 'email', unique: true },
+      place: { on: ['home.country', 'home.city'] },
+      tags: { on: 'tags', multi: true },
+      size: { key: ({ email }): number => email.length, version: 3 },
+    },
+  });
+  USERS.forEach((user, id) => users.set(id, user, { expiresAt: DEADLINES[id] }));
+  db.hashMap('sessions', { hashSeed: 7, ttlMs: 1000, indexes: { user: { on: 'user' } } }).set(
+    's',
+    { user: 1 },
+    { expiresAt: DEADLINES[1] },
+  );
+  db.close();
+  return readFileSync(path);
 }
 
 function fill(scope: object, planned: Planned): void {

@@ -77,7 +77,11 @@ class Run {
   }
 
   open() {
-    const options = { pageBytes: 512, cacheBytes: this.random.pick([0, 1e6]) };
+    const options = {
+      pageBytes: 512,
+      log: this.random.chance(0.7),
+      cacheBytes: this.random.pick([0, 1e6]),
+    };
     this.db = openOn({ device: this.disk.open() }, options, this.clock.host);
     this.hasFunction = false;
     this.snapshots = [];

@@ -20,6 +20,8 @@ export interface Collection {
   items: unknown[];
   /** The revision that last changed it. */
   revision?: number;
+  /** What is attached to it, by its part of the name, such as `index email`. */
+  attached?: Record<string, unknown[]>;
 }
 export interface Contents {
   revision: number;
@@ -47,7 +49,7 @@ export function readFile(file: Buffer, secret: Secret = {}): Contents {
 }
 
 function readCommit(file: Buffer, slot: Buffer, secret: Secret): Contents {
-  must(slot.readUInt16BE(8) === 1 && slot.readUInt16BE(10) <= 3, 'version 1, with known flags');
+  must(slot.readUInt16BE(8) === 1 && slot.readUInt16BE(10) <= 7, 'version 1, with known flags');
   const pageBytes = slot.readUInt32BE(41);
   const records = new Records(file, pageBytes, slot[11]! & 1 ? unlock(slot, secret) : undefined);
   const roots = new Fields(slot.subarray(111, 492));
@@ -72,6 +74,7 @@ function readCommit(file: Buffer, slot: Buffer, secret: Secret): Contents {
       readCatalog(records, catalog, seen),
     );
   }
+  must(!seen.has('attached') || slot[11]! & 4, 'the flag for attached collections');
   const copied = readTree(records, copiedTree!, 2, seen)
     .filter(([key]) => key[0] === 1)
     .flatMap(([key, value]) => times(new Fields(value).varint(), (i) => key.readUIntBE(13, 6) + i));
@@ -141,7 +144,8 @@ function readCatalog(
   const listed = new Set(headers.map(([name]) => name.toString('latin1')));
   for (const name of log?.collections.keys() ?? [])
     must(listed.has(name), 'a logged collection exists');
-  return headers.map(([name, bytes]) => {
+  const collections: Collection[] = [];
+  for (const [name, bytes] of headers) {
     const logged = log?.collections.get(name.toString('latin1'));
     const header = new Fields(bytes);
     const kind = KINDS[header.uint(1)]!;
@@ -170,8 +174,17 @@ function readCatalog(
       const value = decode(valueId, flags & 4 ? inflate(valueBytes, seen) : valueBytes, shapes);
       return kind === 'deque' ? value : [decode(keyId, keyBytes, []), value];
     });
-    return { name: name.toString(), kind, items, revision };
-  });
+    if (name[0] !== 0xff) {
+      collections.push({ name: name.toString(), kind, items, revision });
+      continue;
+    }
+    const [ownerName, ...part] = JSON.parse(name.toString('utf8', 1)) as string[];
+    const owner = collections.find((one) => one.name === ownerName);
+    must(owner, 'what is attached has an owner');
+    (owner.attached ??= {})[part.join(' ')] = items;
+    seen.add('attached');
+  }
+  return collections;
 }
 
 function inflate(bytes: Buffer, seen: Set<string>): Buffer {
