@@ -5,6 +5,7 @@ import type { Engine, Getter, Mode, Service } from './engine';
 interface Statement<Row> {
   run(...parameters: unknown[]): void;
   get(...parameters: unknown[]): Row;
+  all(...parameters: unknown[]): Row[];
   iterate(...parameters: unknown[]): Iterable<Row>;
   pluck(): this;
   raw(): this;
@@ -24,7 +25,7 @@ interface SqliteModule {
 const PUT = 'INSERT OR REPLACE INTO t VALUES (?, ?)';
 const GET = 'SELECT v FROM t WHERE k = ?';
 
-async function connect(folder: string, mode: Mode): Promise<Sqlite> {
+export async function connect(folder: string, mode: Mode): Promise<Sqlite> {
   const { default: Database } = await loadPeer<SqliteModule>('better-sqlite3');
   const db = new Database(path.join(folder, 'db.sqlite'), { readonly: mode === 'reader' });
   db.exec('PRAGMA cache_size = -262144');
