@@ -112,3 +112,8 @@ test('the server pages through one revision while writes go on', async () => {
     await exited;
   }
 });
+
+test('the service prints what its page says', () => {
+  const page = fs.readFileSync(path.join(__dirname, 'service.md'), 'utf8');
+  expect(run('service')).toMatchObject({ status: 0, stdout: /```text\n([^`]+)```/.exec(page)[1] });
+});
