@@ -170,7 +170,7 @@ test('no nonce is used twice, after a crash or in a copy of the file', () => {
   const nonces = [];
   const commitTheSame = (disk) => {
     const device = disk.open();
-    const db = openDisk(disk, { key: KEY, durability: 'relaxed' });
+    const db = openDisk(disk, { key: KEY, durability: 'relaxed', log: false });
     disk.onCall = (call, offset, length) => {
       if (call === 'write' && offset >= HEADER_AREA_BYTES) written.push([offset, length]);
     };

@@ -25,6 +25,8 @@ function inUse(options = {}) {
   const db = open(path, options);
   const tree = db.tree('t');
   tree.load(rows(500));
+  // Enough small commits to start a log.
+  for (let n = options.log ? 12 : 0; n > 0; n--) tree.set(0, n);
   return { path, db, tree: tree.set(0, 'first') };
 }
 
@@ -54,7 +56,7 @@ beforeEach(() => {
 afterEach(() => jest.restoreAllMocks());
 
 posixDescribe.each(Object.entries(MISHAPS))('a file that is %s', (name, mishap) => {
-  test.each([{}, { durability: 'relaxed' }, { writers: 'many' }])(
+  test.each([{}, { durability: 'relaxed' }, { writers: 'many' }, { log: true }])(
     'takes no commit with %j, and is left as it is',
     async (options) => {
       for (const write of Object.values(WRITES)) {
@@ -63,7 +65,9 @@ posixDescribe.each(Object.entries(MISHAPS))('a file that is %s', (name, mishap) 
         mishap(used.path);
         const left = bytesAt(used.path);
         for (let attempt = 0; attempt < 2; attempt++) {
-          const codes = write === WRITES.compact ? /^(IO|CORRUPT|NOT_A_DATABASE)$/ : /^IO$/;
+          // These read the file before its first check.
+          const codes =
+            write === WRITES.compact || options.log ? /^(IO|CORRUPT|NOT_A_DATABASE)$/ : /^IO$/;
           await expect((async () => write(used))()).rejects.toMatchObject({
             code: expect.stringMatching(codes),
           });
@@ -190,7 +194,7 @@ posixDescribe('otherwise', () => {
     ['full', 3],
   ])('a small %s commit costs %i checks', (durability, checks) => {
     const { db, tree } = inUse({ durability });
-    const status = jest.spyOn(FileDevice.prototype, 'status');
+    const status = jest.spyOn(FileDevice.prototype, 'surelyHasName');
     tree.set(1, 'counted');
     expect(status).toHaveBeenCalledTimes(checks);
     db.close();
@@ -241,5 +245,18 @@ posixDescribe('a database that is held in memory', () => {
     db.close();
     using reopened = open(path);
     expect(reopened.tree('t').get(1)).toBe('unsaved');
+  });
+});
+
+posixDescribe('a file that is overwritten with a copy from the same segment of its log', () => {
+  test('takes no commit, and stays that copy', () => {
+    const { path, db, tree } = inUse({ log: true });
+    const copy = fs.readFileSync(path);
+    tree.set(0, 'second');
+    fs.writeFileSync(path, copy);
+    expect(() => tree.set(0, 'third')).toThrow(failure('IO', 'overwritten'));
+    db.close();
+    using again = open(path);
+    expect(again.tree('t').get(0)).toBe('first');
   });
 });

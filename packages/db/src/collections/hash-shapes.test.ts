@@ -12,7 +12,10 @@ const hex = (bytes) => Buffer.from(bytes).toString('hex');
 const times = (length, make) => Array.from({ length }, (_, index) => make(index));
 
 function setUp(options = {}, mapOptions = {}, disk = new SimulatedDisk()) {
-  const db = openOn({ device: disk.open(), peers: NO_PEERS }, { pageBytes: 512, ...options });
+  const db = openOn(
+    { device: disk.open(), peers: NO_PEERS },
+    { pageBytes: 512, log: false, ...options },
+  );
   const coding = { key: codecs.bytes, value: codecs.string };
   return { db, disk, map: db.hashMap('map', { ...coding, hashSeed: SEED, ...mapOptions }) };
 }

@@ -104,7 +104,11 @@ describe(`many pins (seed ${testSeed})`, () => {
   /** The work of a commit, a snapshot, an iterator and two releases, beside `count` older pins. */
   function workBeside(count, mode) {
     const path = tempPath();
-    const db = open(path, { durability: 'relaxed', writers: mode === 'many' ? 'many' : 'one' });
+    const db = open(path, {
+      log: false,
+      durability: 'relaxed',
+      writers: mode === 'many' ? 'many' : 'one',
+    });
     const tree = db.tree('t');
     const holder = mode === 'exclusive' ? db : open(path, { readOnly: true });
     const take = (n) => {

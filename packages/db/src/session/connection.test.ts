@@ -167,9 +167,10 @@ once(
     const remote = await openThere('process', { readOnly: true });
     await remote.run(takeSnapshot);
     (remote.child as ChildProcess).kill('SIGSTOP');
-    churn(db);
+    // Long enough for the log to reach its size.
+    for (let round = 0; round < 4; round++) churn(db);
     const { size } = fs.statSync(path);
-    for (let round = 0; round < 5; round++) churn(db);
+    for (let round = 0; round < 12; round++) churn(db);
     expect(fs.statSync(path).size).toBeLessThan(2 * size);
     (remote.child as ChildProcess).kill('SIGCONT');
     expect(await remote.run(snapshotValues)).toBe('old');

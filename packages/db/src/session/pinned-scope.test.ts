@@ -12,7 +12,7 @@ const isWhole = (snapshot) =>
 function setUp(options = {}) {
   const file = new SharedFile();
   const [writerPeers, peers] = [file.hub.connect(), file.hub.connect()];
-  const writer = file.open(options, writerPeers);
+  const writer = file.open({ log: false, ...options }, writerPeers);
   fill(writer, KEYS, 1);
   const reader = file.open(READER, peers);
   const device = file.disk.open();

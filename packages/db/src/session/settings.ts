@@ -52,7 +52,7 @@ export function settingsOf(host: Host, options: OpenOptions = {}): Settings {
     cacheBytes: optionalCount(options.cacheBytes, 'cacheBytes') ?? DEFAULT_CACHE_BYTES,
     pageBytes: pageBytesOf(options.pageBytes),
     keepRevisions: optionalCount(options.keepRevisions, 'keepRevisions'),
-    logs: optionalBoolean(options.log, 'log') ?? false,
+    logs: optionalBoolean(options.log, 'log') ?? true,
     takesTurns,
     lockTimeoutMs:
       optionalCount(options.lockTimeoutMs, 'lockTimeoutMs') ??

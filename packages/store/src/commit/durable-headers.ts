@@ -70,11 +70,10 @@ export class DurableHeaders {
   }
 
   /**
-   * Appends to the log. With the header synced and in both slots, no recovery can step back to one
+   * Appends to the log, after `syncHeader`. With the header synced and in both slots, no recovery can step back to one
    * that does not name the entry's segment. The entry's own sync covers the copy.
    */
   append(entry: Uint8Array, frame: Frame): void {
-    this.syncHeader();
     if (!this.#isCopied) this.#slots.write(1 - this.#syncedSlot, this.latest);
     this.#isCopied = true;
     this.#log.write(entry, frame);
@@ -104,10 +103,9 @@ export class DurableHeaders {
   markClean(): void {
     this.sync();
     if (!this.latest.clean) {
-      const clean = { ...this.latest, clean: true };
       // One slot at a time, so that a crash always leaves the other whole.
       for (let round = 0; round < 2; round++) {
-        this.write(clean);
+        this.write({ ...this.latest, clean: true });
         this.sync();
       }
     }

@@ -24,8 +24,8 @@ export class FailStopDevice implements Device {
   }
 
   /** From now on, every change passes through the guard that this returns. */
-  watchFile(slots: HeaderSlots, isOurTurn: boolean): FileGuard {
-    return (this.#changes = new FileGuard(this.#device, slots, isOurTurn));
+  watchFile(slots: HeaderSlots, isOurTurn: boolean, hasLogChanged: () => boolean): FileGuard {
+    return (this.#changes = new FileGuard(this.#device, slots, isOurTurn, hasLogChanged));
   }
 
   requireHealthy(): void {
@@ -87,17 +87,19 @@ export class FailStopDevice implements Device {
 
 /** How much a commit may write on the strength of one check. */
 const UNCHECKED_BYTES = 1024 * 1024;
+const ONE_BYTE = new Uint8Array(1);
 
 /**
  * Notices that a writer's file has been removed, overwritten or cut short, which no lock prevents
- * and no write reports. A check is one `fstat` and one read of the headers. A small commit makes
- * two, and a third after its sync. Only real files are checked.
+ * and no write reports. A check asks whether the file has a name, and reads its headers, the log's
+ * last checksum and its last byte. Only real files are checked.
  */
 export class FileGuard {
   /** Once the file is lost, it stays so. */
   #loss: string | undefined = undefined;
   readonly #device: Device;
   readonly #slots: HeaderSlots;
+  readonly #hasLogChanged: () => boolean;
   readonly #isFile: boolean;
   /** Some file systems count no names. */
   readonly #hadName: boolean;
@@ -108,10 +110,16 @@ export class FileGuard {
   #uncheckedBytes: number = 0;
 
   /** `slots` are those through which the writer writes, so a change in them is not its own. */
-  constructor(device: Device, slots: HeaderSlots, isOurTurn: boolean) {
+  constructor(
+    device: Device,
+    slots: HeaderSlots,
+    isOurTurn: boolean,
+    hasLogChanged: () => boolean,
+  ) {
     const status = device.status?.();
     this.#device = device;
     this.#slots = slots;
+    this.#hasLogChanged = hasLogChanged;
     this.#isFile = status !== undefined;
     this.#hadName = (status?.nlink ?? 0) > 0;
     this.#isOurTurn = isOurTurn;
@@ -122,11 +130,14 @@ export class FileGuard {
   /** Looks at the file. Between turns, only a removal can be told from another writer's work. */
   isLost(): boolean {
     if (!this.#isFile || this.#loss !== undefined) return this.#isFile;
-    const status = this.#device.status?.();
-    if (status?.nlink === 0 && this.#hadName) this.#loss = 'removed or replaced';
-    else if (status === undefined || !this.#isOurTurn) return false;
+    const device = this.#device;
+    const mayBeRemoved = this.#hadName && !device.surelyHasName?.();
+    if (mayBeRemoved && device.status?.()?.nlink === 0) this.#loss = 'removed or replaced';
+    else if (!this.#isOurTurn) return false;
     else if (this.#slots.refresh()) this.#loss = 'overwritten';
-    else if (status.size < this.#leastBytes) this.#loss = 'cut short';
+    else if (this.#leastBytes > 0 && !device.read(ONE_BYTE, this.#leastBytes - 1))
+      this.#loss = 'cut short';
+    else if (this.#hasLogChanged()) this.#loss = 'overwritten';
     return this.#loss !== undefined;
   }
 

@@ -7,8 +7,6 @@ import type { OpenCollection } from '../revisions/catalog';
 
 /** Each commit copies the list of overlays, so there must not be many. */
 const MOST_OVERLAYS = 256;
-/** A transaction counts only keys and values, but a name is repeated at each change of collection. */
-const MOST_EDIT_BYTES = 512 * 1024;
 
 /** A transaction's edits while the log can hold them: the next overlays, and the bytes of its entry. */
 export class LoggedEdits {
@@ -86,8 +84,7 @@ export class LoggedEdits {
       if (collection.size === 0 && collection.sizeWhenOpened === 0) return undefined;
       overlays.set(collection.name, this.own(collection));
     }
-    if (overlays.size > MOST_OVERLAYS || this.#list.bytes.length > MOST_EDIT_BYTES)
-      return undefined;
+    if (overlays.size > MOST_OVERLAYS) return undefined;
     for (const collection of this.#edited) {
       const overlay = this.own(collection);
       if (collection.shapes !== collection.shapesWhenOpened)

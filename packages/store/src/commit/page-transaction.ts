@@ -245,6 +245,8 @@ export class PageTransaction {
   }
 
   drop(name: string, collection: OpenCollection): void {
+    // Its logged edits need no merging, which a damaged tree would not even allow.
+    collection.overlay = undefined;
     this.leaveLog();
     this.draft.asOneEdit((): void => {
       this.editor.clear(collection.tree);

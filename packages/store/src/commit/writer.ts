@@ -11,7 +11,7 @@ import type { AlgorithmOf } from '../revisions/catalog';
 import type { Pins } from '../sharing/pins';
 import { FreeList } from '../space/free-list';
 import { Bookkeeping } from './bookkeeping';
-import { continueLog, type NextLog, startLog } from './checkpoint';
+import { continueLog, largestEntryBytes, type NextLog, startLog } from './checkpoint';
 import { DurableHeaders } from './durable-headers';
 import type { FailStopDevice, FileGuard } from './guarded-device';
 import { LoggedEdits } from './logged-edits';
@@ -84,7 +84,11 @@ export class Writer {
     this.#hasLock = !context.takesTurns;
     this.#headerAtOpen = headerAtOpen;
     this.#entryNonce = newNonce(context.host);
-    this.#guard = context.device.watchFile(this.#slots, this.#hasLock);
+    this.#guard = context.device.watchFile(
+      this.#slots,
+      this.#hasLock,
+      (): boolean => this.#hasCaughtUp && !context.log.isTailIntact(),
+    );
   }
 
   get transaction(): PageTransaction | undefined {
@@ -115,7 +119,7 @@ export class Writer {
     const recovery = withLog(verdict, log);
     this.#headers = DurableHeaders.takeOver(nodes, this.#out, this.#slots, log, verdict);
     if (recovery?.lostRevision !== undefined || recovery?.damagedHeader) this.stepBack = recovery;
-    // A takeover at opening is no turn: others may append before our first.
+    // A writer that takes turns may recover the file at opening, which is no turn of its own.
     this.#hasCaughtUp = this.#hasLock;
     return this.#headers;
   }
@@ -310,7 +314,8 @@ export class Writer {
     const { host, log } = this.#context;
     const { edits, catalog, base } = transaction;
     const finished = catalog.logged && edits?.finish(catalog.logged, base.revision + 1);
-    if (!edits || !finished) return undefined;
+    // Names and shapes take room too, which the transaction has not counted.
+    if (!edits || !finished || finished[0].length > 2 * largestEntryBytes(base)) return undefined;
     if (log.head.logged?.checksum !== base.logged?.checksum) {
       throw new TreeringError(
         'IO',

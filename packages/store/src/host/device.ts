@@ -32,6 +32,8 @@ export interface Device {
   size(): number;
   /** Only a real file has one. */
   status?(): FileStatus | undefined;
+  /** A cheaper answer than `status` gives. If it is not a yes, only that can tell. */
+  surelyHasName?(): boolean;
   truncate(sizeBytes: number): void;
   close(): void;
 }

@@ -12,6 +12,7 @@ export interface SystemFile {
   syncAsync(): Promise<void>;
   size(): number;
   status?(): FileStatus;
+  surelyHasName?(): boolean;
   truncate(sizeBytes: number): void;
   close(): void;
 }
@@ -86,6 +87,10 @@ export class FileDevice implements Device {
 
   status(): FileStatus | undefined {
     return this.#call('examine', () => this.#file.status?.());
+  }
+
+  surelyHasName(): boolean {
+    return !this.#closed && this.#file.surelyHasName?.() === true;
   }
 
   truncate(sizeBytes: number): void {

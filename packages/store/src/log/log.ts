@@ -174,6 +174,15 @@ export class Log<Root extends LogRoot = Header> {
     return isUnchanged && this.#torn === undefined;
   }
 
+  /** Whether the file still has the last entry, as a copy made before it does not. */
+  isTailIntact(): boolean {
+    const { end, checksum } = this.#tail;
+    if (this.head.logged === undefined || end === 0) return true;
+    if (this.#reread.length < end) this.#reread = new Uint8Array(this.#bytes.length);
+    readSegment(this.#records, this.#open, this.#reread, end - CHECKSUM_BYTES, end);
+    return readUint32(this.#reread, end - CHECKSUM_BYTES) === checksum;
+  }
+
   /** Reads all that follows the tail, where damage may have left zeros in front of later entries. */
   survey(): void {
     this.#isSurveyed = false;
@@ -330,7 +339,8 @@ export class Log<Root extends LogRoot = Header> {
     this.#isSurveyed = true;
     this.#torn = undefined;
     if (next === undefined && end > tail.end) {
-      end += TORN_MARGIN_BYTES;
+      // Up to where the entry says that it ends, as it may have been cut in a run of zeros.
+      end = Math.max(end + TORN_MARGIN_BYTES, Math.min(claimedEnd(bytes, tail.end), bytes.length));
       this.#torn = { end, revision, checksum: zlib.crc32(bytes.subarray(tail.end, end), 0) };
     }
     return next;

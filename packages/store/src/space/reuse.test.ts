@@ -7,7 +7,7 @@ const ROW = 'x'.repeat(96);
 
 function filled(rows: number, options: OpenOptions = {}) {
   const disk = new SimulatedDisk(testSeed);
-  const db = openDisk(disk, options);
+  const db = openDisk(disk, { log: false, ...options });
   const tree = db.tree('rows', CODECS);
   db.write((tx) => {
     const inside = tree.in(tx);

@@ -126,7 +126,13 @@ test.each(PAIRS)(
     const many = holding(...Array.from({ length: 100 }, (_, index) => 2 ** 40 + index));
     expect(reader.publish(many)).toBe(true);
     expect(writer.scan()).toEqual([
-      { ...many, processId: process.pid, threadId: expect.any(Number) },
+      {
+        ...many,
+        processId: process.pid,
+        threadId: expect.any(Number),
+        following: [],
+        knowsLog: true,
+      },
     ]);
     reader.publish(holding(5));
     expect([seenBy(writer), seenBy(reader)]).toEqual([[5], []]);

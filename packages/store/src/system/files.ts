@@ -190,10 +190,28 @@ export function nodeFile(descriptor: number, background: number = descriptor): S
       }),
     size: () => fstatSync(descriptor).size,
     status: () => fstatSync(descriptor),
+    surelyHasName: nameProbe(descriptor),
     truncate: (sizeBytes) => ftruncateSync(descriptor, sizeBytes),
     close(): void {
       if (background !== descriptor) closeSync(background);
       closeSync(descriptor);
     },
+  };
+}
+
+/**
+ * Since Linux 6.13, a write that follows an `fstat` takes a new timestamp, and on some file systems
+ * the next sync then takes twice as long. The descriptor's link tells of a removal without that.
+ */
+function nameProbe(descriptor: number): () => boolean {
+  // Deno would ask its user for permission.
+  let link =
+    process.platform === 'linux' && !process.versions.deno && `/proc/self/fd/${descriptor}`;
+  return (): boolean => {
+    try {
+      return link !== false && !readlinkSync(link).endsWith(' (deleted)');
+    } catch {
+      return (link = false);
+    }
   };
 }

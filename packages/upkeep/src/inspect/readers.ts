@@ -1,3 +1,4 @@
+import type { Address } from '@treering/core';
 import type { Store } from '@treering/store';
 import {
   CopiedPages,
@@ -45,6 +46,7 @@ export interface ReaderInfo {
 interface Holder extends Pick<ReaderInfo, 'kind' | 'owner'> {
   readonly sequence: number;
   readonly revision?: number;
+  readonly log?: Address;
   readonly sinceMs?: number;
   readonly tag?: string;
 }
@@ -65,21 +67,25 @@ export function listReaders(store: Store): ReaderInfo[] {
 }
 
 function describe({ nodes, host }: RecordManager, header: Header, holders: Holder[]): ReaderInfo[] {
-  const revisions = new Map([[header.sequence, header.revision]]);
-  for (const { sequence, revision } of holders) {
-    if (revision !== undefined) revisions.set(sequence, revision);
+  // All the revisions in a log have the sequence of its header.
+  const revisions = new Map<number, number | undefined>();
+  for (const { sequence, revision, log } of [header, ...holders]) {
+    if (revision !== undefined && log === undefined) revisions.set(sequence, revision);
   }
   const sequences = holders.map(({ sequence }: Holder): number => sequence);
   const { held, total } = countHeldPages(nodes, header, sequences);
   const nowMs = host.time();
   return holders
-    .sort((a: Holder, b: Holder): number => a.sequence - b.sequence)
-    .map(({ kind, sequence, tag, owner, sinceMs }: Holder): ReaderInfo => {
+    .sort(
+      (a: Holder, b: Holder): number =>
+        a.sequence - b.sequence || (a.revision ?? 0) - (b.revision ?? 0),
+    )
+    .map(({ kind, sequence, revision, tag, owner, sinceMs }: Holder): ReaderInfo => {
       const { data = 0, bookkeeping = 0 } = (kind === 'all' ? total : held.get(sequence)) ?? {};
       const isDeep = kind === 'upkeep' || kind === 'synced' || kind === 'all';
       return {
         kind,
-        revision: revisions.get(sequence),
+        revision: revision ?? revisions.get(sequence),
         tag,
         owner,
         ageMs: sinceMs === undefined ? undefined : Math.max(nowMs - sinceMs, 0),
