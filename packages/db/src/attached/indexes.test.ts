@@ -1,5 +1,4 @@
 import { SimulatedDisk, tempPath, testSeed } from '@treering/testkit';
-import { decodeHeader } from '../../../store/src/pages/header';
 import { attachedName } from '@treering/kinds';
 import { spanOf } from '@treering/core';
 import { openOn } from '../open';
@@ -11,7 +10,7 @@ const code = (code, text = '') =>
 const lower = { key: (user) => user.name.toLowerCase(), version: 1 };
 const indexes = { email: { on: 'email', unique: true }, tags: { on: 'tags', multi: true } };
 const user = (n) => ({ name: `User ${n}`, email: `${n}@x`, tags: [n % 3, 'all'] });
-const isFlagged = (db) => decodeHeader(db.toBytes().subarray(0, 512)).hasAttached;
+const isFlagged = (db) => (db.toBytes()[11] & 4) !== 0;
 
 function filled(db, count = 20, options = { indexes }) {
   const users = db.tree('users', options);
@@ -143,6 +142,28 @@ describe('writing', () => {
       true,
     ]);
     expect([users.delete('ada'), users.index('tags').size, db.check().ok]).toEqual([true, 0, true]);
+  });
+
+  it('keeps indexes up in queued writes that await, and undoes one that fails', async () => {
+    const db = open(tempPath(), { password: 'p' });
+    const users = db.tree('users', { indexes, ttlMs: 1e9 });
+    const outcomes = await Promise.allSettled(
+      [0, 1, 1, 2].map((n, id) =>
+        db.writeAsync(async (tx) => {
+          users.in(tx).set(id + 10, user(id + 10));
+          await new Promise((resolve) => setTimeout(resolve, 20));
+          users.in(tx).set(id, user(n));
+        }),
+      ),
+    );
+    expect(outcomes.map(({ reason }) => reason?.code)).toEqual([
+      undefined,
+      undefined,
+      'CONSTRAINT',
+      undefined,
+    ]);
+    expect([users.index('email').size, db.check().problems]).toEqual([6, []]);
+    db.close();
   });
 
   it('takes in a stream', async () => {
