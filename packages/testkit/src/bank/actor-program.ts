@@ -1,6 +1,7 @@
 // A writer or a reader of the bank, as a worker or as a process.
 import { parentPort } from 'node:worker_threads';
 import { type Database, open, type Snapshot, type Transaction } from '@treering/db';
+import { lapsOf, logOf } from '../model/log-events';
 import { Random } from '../random';
 import { audit, transfer } from './ledger';
 import { type ActorSetup, COMMITS_PER_ROUND, type Order, type Report } from './messages';
@@ -54,13 +55,13 @@ function join(db: Database): Snapshot | undefined {
 async function runRound({ floor }: Order): Promise<Report> {
   const isWriter = role === 'writer';
   const durability = random.pick(['full', 'relaxed'] as const);
-  const db = (handle ??= open(path, isWriter ? { durability } : { readOnly: true }));
+  const db = (handle ??= open(path, isWriter ? { durability, log: true } : { readOnly: true }));
   newest = Math.max(newest, floor);
   see(db.revision);
   if (isWriter) await write(db);
   else read(db);
   see(db.revision);
-  return { revision: newest, audits: isWriter ? 0 : AUDITS_PER_ROUND };
+  return { revision: newest, audits: isWriter ? 0 : AUDITS_PER_ROUND, laps: lapsOf(logOf(db)) };
 }
 
 (parentPort ?? process).on('message', async (order: Order): Promise<void> => {

@@ -22,9 +22,11 @@ export function openAccounts(transaction: Transaction): void {
 export function transfer(transaction: Transaction, revision: number, random: Random): void {
   const accounts = transaction.tree<number, Account>('accounts');
   const amount = random.between(1, 100);
+  // A large value ends a log, so there are none for long enough that slices go round.
+  const largeOdds = revision % 500 >= 400 ? 0.05 : 0;
   for (const change of [-amount, amount]) {
     const id = random.below(ACCOUNTS);
-    const note = '.'.repeat(random.below(random.chance(0.02) ? 2 * PAGE_BYTES : 60));
+    const note = '.'.repeat(random.below(random.chance(largeOdds) ? 2 * PAGE_BYTES : 60));
     accounts.set(id, { balance: (accounts.get(id)?.balance ?? NaN) + change, note });
   }
   transaction.tree<string, number>('journal').set('revision', revision);

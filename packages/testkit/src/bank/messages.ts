@@ -11,7 +11,13 @@ export interface Order {
 
 /** Ends a round. */
 export type Report =
-  | { readonly revision: number; readonly audits: number; readonly failure?: undefined }
+  | {
+      readonly revision: number;
+      readonly audits: number;
+      /** How often the slices of the log that it last saw have swept through the accounts. */
+      readonly laps: number;
+      readonly failure?: undefined;
+    }
   | { readonly failure: string };
 
 /** The most commits in one round of the writer. */

@@ -10,12 +10,13 @@ test.each([
 ] as const)(
   'every snapshot adds up while actors are killed and suspended, %s',
   async (_, surroundings) => {
-    const { commits, audits, kills } = await runBank({
+    const { commits, audits, sweptAudits, kills } = await runBank({
       seed: testSeed,
       durationMs: 2000,
       surroundings,
     });
     expect(Math.min(commits, audits)).toBeGreaterThan(100);
+    expect(sweptAudits).toBeGreaterThan(0);
     expect(kills).toBeGreaterThanOrEqual(4);
   },
 );

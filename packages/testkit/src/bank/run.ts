@@ -22,6 +22,8 @@ export interface BankOptions {
 export interface BankResult {
   readonly commits: number;
   readonly audits: number;
+  /** Those of a log that has dropped segments, so that its pages are being reused. */
+  readonly sweptAudits: number;
   readonly kills: number;
   readonly suspensions: number;
   readonly peakFileBytes: number;
@@ -62,7 +64,7 @@ class Bank {
   readonly #random: Random;
   readonly #surroundings: readonly Surroundings[];
   readonly #actors: Actor[] = [];
-  readonly #counts = { audits: 0, kills: 0, suspensions: 0, peakFileBytes: 0 };
+  readonly #counts = { audits: 0, sweptAudits: 0, kills: 0, suspensions: 0, peakFileBytes: 0 };
   #floor: number = 1;
   #failure: string | undefined = undefined;
 
@@ -137,6 +139,7 @@ class Bank {
     else {
       this.#floor = Math.max(this.#floor, report.revision);
       counts.audits += report.audits;
+      if (report.laps > 0) counts.sweptAudits += report.audits;
       counts.peakFileBytes = Math.max(counts.peakFileBytes, fs.statSync(this.#path).size);
       if (counts.peakFileBytes > FILE_LIMIT_BYTES) {
         this.#failure ??= `the file has grown to ${counts.peakFileBytes} bytes`;

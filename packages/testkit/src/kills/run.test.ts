@@ -5,14 +5,15 @@ import { runKills, runWriter, verifyFile } from './run';
 import { applyRevision, verifyRevision } from './workload';
 
 it('loses no acknowledged commit when real writers are killed at random moments', async () => {
-  const { commits } = await runKills(testSeed, 12);
+  const { commits, sweptLogs } = await runKills(testSeed, 12, 512);
   expect(commits).toBeGreaterThan(12);
+  expect(sweptLogs).toBeGreaterThan(0);
 });
 
 (process.platform === 'win32' ? it.skip : it).each(['full', 'relaxed'] as const)(
   'keeps its %s commits when a real write passes the file size limit',
   async (durability) => {
-    const job = { file: tempPath(), seed: testSeed, options: { durability } };
+    const job = { file: tempPath(), seed: testSeed, options: { durability, log: true } };
     const { acknowledged = 0, lastLine } = await runWriter(job, { fileLimitBlocks: 701 });
     expect(lastLine).toBe('failed EFBIG');
     expect(verifyFile(job, acknowledged, false)).toBe(acknowledged);

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { open, type OpenOptions } from '@treering/db';
+import { lapsOf, logOf } from '../model/log-events';
 import { bundleProgram } from '../programs';
 import { Random } from '../random';
 import { availableSurroundings, nodeIn, signal, type Surroundings } from '../surroundings';
@@ -75,11 +76,29 @@ export function verifyFile(
   return db.revision;
 }
 
+export interface KillCounts {
+  commits: number;
+  /** The kills that left a log, and one whose slices had swept through every collection. */
+  logs: number;
+  sweptLogs: number;
+}
+
+function countLog(file: string, counts: KillCounts): void {
+  using db = open(file, { readOnly: true });
+  const log = logOf(db);
+  if (log !== undefined) counts.logs++;
+  if (lapsOf(log) > 0) counts.sweptLogs++;
+}
+
 /** Kills one writer after another on one file. The seed sets the commits, but not the timing. */
-export async function runKills(seed: number, kills: number): Promise<{ commits: number }> {
+export async function runKills(
+  seed: number,
+  kills: number,
+  pageBytes: number,
+): Promise<KillCounts> {
   const random = new Random(seed);
   const file = tempPath();
-  const pageBytes = random.pick([512, 4096]);
+  const counts: KillCounts = { commits: 0, logs: 0, sweptLogs: 0 };
   let revision = 0;
   try {
     for (let done = 0; done < kills; done++) {
@@ -87,13 +106,15 @@ export async function runKills(seed: number, kills: number): Promise<{ commits: 
         pageBytes,
         durability: random.pick(['full', 'relaxed'] as const),
         cacheBytes: random.pick([0, 1 << 20]),
-        keepRevisions: random.pick([0, 0, 3]),
+        keepRevisions: random.chance(0.15) ? 3 : 0,
+        log: random.chance(0.9),
       };
       const job = { file, seed, options };
-      const afterLines = random.chance(0.2) ? 1 : random.between(2, 20);
+      const afterLines = random.chance(0.2) ? 1 : random.between(2, random.pick([20, 120]));
       const kill = { afterLines, delayMs: random.below(25) };
       const { acknowledged } = await runWriter(job, { kill }, random.pick(availableSurroundings()));
       revision = acknowledged ?? revision;
+      if (revision > 0) countLog(file, counts);
       // Looking read-only leaves the recovery to the next writer, which may be killed in it.
       // Looking at a copy leaves it the dead writer's marker, too.
       const copy = { ...job, file: `${file}.copy` };
@@ -106,5 +127,5 @@ export async function runKills(seed: number, kills: number): Promise<{ commits: 
   }
   // Only now, so that a failure leaves the file to be looked at.
   fs.rmSync(path.dirname(file), { recursive: true, force: true, maxRetries: 5 });
-  return { commits: revision };
+  return { ...counts, commits: revision };
 }

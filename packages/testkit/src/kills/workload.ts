@@ -8,10 +8,17 @@ const KEY_COUNT = 400;
 
 type Edit = readonly [key: number, value: string | undefined];
 
+/** Most revisions lie in long stretches of small commits, where a log fills and is merged. */
+export function isCalm(revision: number): boolean {
+  return revision % 300 < 240;
+}
+
 function editsOf(seed: number, revision: number): Edit[] {
   const random = new Random(seed + revision);
-  return Array.from({ length: random.between(1, random.pick([3, 40])) }, (): Edit => {
-    const sizeBytes = random.chance(0.002) ? 300_000 : random.pick([10, 10, 100, 100, 3000]);
+  const [mostEdits, largeBytes] = isCalm(revision) ? [6, 100] : [40, 3000];
+  return Array.from({ length: random.between(1, random.pick([3, mostEdits])) }, (): Edit => {
+    const isChunked = !isCalm(revision) && random.chance(0.002);
+    const sizeBytes = isChunked ? 300_000 : random.pick([10, 10, 100, 100, largeBytes]);
     const value = random.chance(0.3) ? undefined : `${revision}`.padEnd(sizeBytes, '.');
     return [random.below(KEY_COUNT), value];
   });

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import { open, type OpenOptions, type Transaction, type TreeringError } from '@treering/db';
 import { Random } from '../random';
-import { applyRevision, verifyRevision } from './workload';
+import { applyRevision, isCalm, verifyRevision } from './workload';
 
 export interface WriterJob {
   readonly file: string;
@@ -30,6 +30,8 @@ async function main({ file, seed, options }: WriterJob): Promise<void> {
       else db.write(work);
       say(revision);
       if (random.chance(0.05)) db.flush();
+      // Both of these end a log.
+      if (isCalm(revision) && random.chance(0.9)) continue;
       if (random.chance(0.03)) await db.compact();
       if (random.chance(0.05)) {
         db.close();

@@ -5,9 +5,10 @@ import type { Database } from '@treering/db';
 import type { Random } from '../random';
 import { audit, auditView } from './audit';
 import { expectRefusal } from './expect';
+import { managerBehind } from './log-events';
 import { Wreck } from './recovery';
 import type { Mishap } from './saboteur';
-import { managerBehind, type World } from './world';
+import type { World } from './world';
 
 export function dealWith(mishap: Mishap, world: World, random: Random): void {
   world.saboteur.reset();
@@ -50,6 +51,7 @@ function reopen(world: World, wreck: Wreck, random: Random): void {
 /** A failed read costs the call that met it, and nothing else. */
 function carryOn(world: World, random: Random): void {
   const { timeline } = world;
+  world.log = undefined;
   timeline.settle(audit(random.pick(world.handles), timeline.outcomes.afterKill));
 }
 

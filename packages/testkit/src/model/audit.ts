@@ -6,9 +6,9 @@ import type { Secret } from '../format/reader/records';
 import type { Domain } from './domains';
 import { expectSame, isSame, show } from './expect';
 import type { Row, Spec } from './kind';
+import { managerBehind } from './log-events';
 import type { View } from './scope';
 import { type Contents, type Data, type Revision, revisionsOf, type State } from './state';
-import { managerBehind } from './world';
 
 /** Collections in `compared` were read in another revision, and only their sizes are compared. */
 export function auditView({ source, data }: View, compared: Set<Contents> = new Set()): void {

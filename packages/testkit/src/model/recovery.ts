@@ -1,6 +1,6 @@
 import { hasCode } from '@treering/core';
 import { type Database, openOn, type OpenOptions } from '@treering/db';
-import { NO_PEERS } from '@treering/store/records';
+import { HeaderSlots, NO_PEERS } from '@treering/store/records';
 import type { Random } from '../random';
 import { CRASH_CODE, type SimulatedDisk } from '../simulated-disk';
 import { audit, auditFile, identify } from './audit';
@@ -59,9 +59,11 @@ export class Wreck {
     const kind = random.pick(['write', 'sync'] as const);
     const code = random.chance(0.8) ? CRASH_CODE : 'EIO';
     this.hasSyncFailed ||= kind === 'sync' && code !== CRASH_CODE;
-    disk.failAt(random.between(1, kind === 'write' ? 5 : 3), kind, code);
+    let isTakingOverLog = this.#hasLog();
+    disk.failAt(random.between(1, kind === 'write' ? random.pick([5, 12]) : 3), kind, code);
     try {
       const db = this.#open(false);
+      isTakingOverLog = false;
       // What a writer has recovered is durable: no later crash may change its mind.
       const found = [identify(db, this.#outcomes.afterKill)];
       this.#outcomes = { afterKill: found, afterPowerCut: found };
@@ -71,7 +73,14 @@ export class Wreck {
     }
     if (code !== CRASH_CODE && disk.armedFaults === 0) return;
     this.#tally.crashesInRecovery++;
+    if (isTakingOverLog) this.#tally.crashesInTakeovers++;
     this.crash();
+  }
+
+  #hasLog(): boolean {
+    const slots = new HeaderSlots(this.#disk.open({ readOnly: true }));
+    slots.refresh();
+    return slots.sound().at(0)?.header.log !== undefined;
   }
 
   #lookReadOnly(): void {
@@ -88,7 +97,7 @@ export class Wreck {
 
   #open(readOnly: boolean): Database {
     const device = this.#disk.open({ readOnly });
-    return openOn({ device, peers: NO_PEERS }, { ...this.#options, readOnly });
+    return openOn({ device, peers: NO_PEERS }, { ...this.#options, readOnly, log: true });
   }
 
   #loseCache(): void {

@@ -2,9 +2,11 @@ import fc from 'fast-check';
 import { Random } from '../random';
 import { API_ACTIONS, FAULT_ACTIONS } from './actions';
 import type { Action, Actions } from './actions/action';
+import { burst } from './actions/bursts';
 import { auditAll, reopen } from './actions/lifecycle';
 import { write } from './actions/transactions';
 import { dealWith } from './aftermath';
+import type { CommitKind } from './log-events';
 import { Wreck } from './recovery';
 import { Tally } from './tally';
 import { World } from './world';
@@ -29,6 +31,10 @@ const SIDE_CRASH_ODDS = 0.3;
 /** In a larger file the odds fall in proportion, since each crash is followed by reading all of it. */
 const SMALL_FILE_BYTES = 50_000;
 const MOST_SIDE_CRASHES_PER_STEP = 8;
+/** A burst makes many appends, so only this share of the crashes in them is tried. */
+const APPEND_CRASH_SHARE = 0.1;
+/** The step that stands for a burst of others, and how often it is chosen. */
+const [BURST, BURST_WEIGHT] = ['burst', 3];
 
 const SEEDS = fc.noShrink(fc.noBias(fc.nat()));
 
@@ -39,6 +45,7 @@ export async function runModel(options: ModelOptions): Promise<Tally> {
   const names = Object.entries(actions).flatMap(([name, [weight]]): string[] =>
     new Array<string>(weight).fill(name),
   );
+  names.push(...new Array<string>(BURST_WEIGHT).fill(BURST));
   const step = fc.tuple(fc.noShrink(fc.noBias(fc.constantFrom(...names))), SEEDS);
   const steps = fc.array(step, { maxLength: MOST_STEPS, size: 'max' });
   let shrinks: number | undefined;
@@ -72,7 +79,12 @@ class Run {
     // Now and then, the creation of the file is what fails.
     if (this.#hasFaults && seed % 6 === 0) this.world.saboteur.arm(new Random(seed));
     await this.#perform(reopen, seed + 1);
-    for (const [name, stepSeed] of plan) await this.#perform(actions[name][1], stepSeed);
+    for (const [name, stepSeed] of plan) {
+      const random = new Random(stepSeed);
+      if (name !== BURST) await this.#perform(actions[name][1], stepSeed);
+      else
+        for (const action of burst(actions, random)) await this.#perform(action, random.uint32());
+    }
     // A last commit stores the free list, so that a page which only memory had lost shows too.
     for (const last of [write, reopen, auditAll]) await this.#perform(last, seed + 2);
     this.world.tally.runs++;
@@ -106,6 +118,13 @@ class Run {
   #collectSideCrashes(random: Random): Wreck[] {
     const { disk, fileOptions, tally, timeline, saboteur } = this.world;
     const wrecks: Wreck[] = [];
+    let firstOfCommit = 0;
+    this.world.afterCommit = (kind: CommitKind): void => {
+      if (kind === 'append' && !random.chance(APPEND_CRASH_SHARE)) wrecks.length = firstOfCommit;
+      if (kind === 'append') tally.crashesInAppends += wrecks.length - firstOfCommit;
+      if (kind === 'slice') tally.crashesInSlices += wrecks.length - firstOfCommit;
+      firstOfCommit = wrecks.length;
+    };
     saboteur.beforeChange = (): void => {
       const odds = SIDE_CRASH_ODDS * Math.min(1, SMALL_FILE_BYTES / disk.sizeBytes);
       if (!random.chance(odds) || wrecks.length === MOST_SIDE_CRASHES_PER_STEP) return;

@@ -70,6 +70,13 @@ export class Saboteur {
     }
   }
 
+  /** The same for the microtasks that are queued by now. */
+  async spareMicrotask(): Promise<void> {
+    this.#isPaused = true;
+    await undefined;
+    this.#isPaused = false;
+  }
+
   #onCall(call: DiskCall, offset: number, length: number): void {
     // One sector is written whole or not at all, and a header is one sector.
     this.#disk.shortTransfers = this.#shortensTransfers && length > SECTOR_BYTES;

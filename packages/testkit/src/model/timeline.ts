@@ -31,6 +31,11 @@ export class Timeline {
     this.inDoubt = undefined;
   }
 
+  /** No power cut may go back to before this revision any more. */
+  markDurableUpTo(revision: number): void {
+    this.#acknowledged = this.#acknowledged.filter((state: State) => state.revision >= revision);
+  }
+
   markDurable(state: State = this.latest): void {
     this.#acknowledged = [state];
     this.inDoubt = undefined;

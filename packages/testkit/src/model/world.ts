@@ -1,10 +1,10 @@
-import { type Database, openOn, type OpenOptions, scopeOf, type Snapshot } from '@treering/db';
-import type { RecordManager } from '@treering/store/records';
+import { type Database, openOn, type OpenOptions, type Snapshot } from '@treering/db';
 import { Random } from '../random';
 import { SimulatedDisk } from '../simulated-disk';
 import { PeerHub } from '../simulated-peers';
 import { auditFile } from './audit';
 import { expectSame } from './expect';
+import { type CommitKind, droppedSegments, kindOfCommit, logOf, type LogState } from './log-events';
 import type { Site } from './recovery';
 import { Saboteur } from './saboteur';
 import type { Workspace } from './scope';
@@ -37,6 +37,14 @@ export class World implements Site {
   isRelaxed: boolean = false;
   /** If so, a clean mark that a handle saw may have been only in the cache. */
   hasSyncFailed: boolean = false;
+  /** While set, edits are of the kind that a log can hold. */
+  editsSmall: boolean = false;
+  /** Runs when a commit has been acknowledged. */
+  afterCommit: ((kind: CommitKind) => void) | undefined = undefined;
+  /** As of the last acknowledged commit. Absent too where a mishap may have changed it since. */
+  log: LogState = undefined;
+  /** How likely a writer is to use the log. In some worlds, those that do meet those that do not. */
+  readonly #logOdds: number;
 
   constructor(seed: number, tally: Tally) {
     const random = new Random(seed);
@@ -45,6 +53,7 @@ export class World implements Site {
     this.saboteur = new Saboteur(this.disk, random.chance(0.1));
     const key = random.chance(0.15) ? random.bytes(32) : undefined;
     this.fileOptions = { pageBytes: random.pick(PAGE_SIZES), key };
+    this.#logOdds = random.pick([1, 1, 1, 1, 1, 1, 1, 1, 0.6, 0]);
   }
 
   get writers(): Database[] {
@@ -67,6 +76,7 @@ export class World implements Site {
       this.#connect(random, {
         durability,
         keepRevisions,
+        log: random.chance(this.#logOdds),
         writers: writerCount > 1 ? 'many' : 'one',
       });
     }
@@ -86,6 +96,7 @@ export class World implements Site {
   abandon(): void {
     this.isOpen = false;
     this.handles = [];
+    this.log = undefined;
     // Else each would warn, when collected, that it was never closed.
     for (const { source } of this.snapshots.splice(0)) source.close();
     this.hub.killAll();
@@ -105,8 +116,10 @@ export class World implements Site {
       inDoubt.revision > revision && inDoubt !== latest && isSameData(inDoubt.data, latest.data);
     this.timeline.settle(isVoid ? latest : inDoubt);
     expectSame(revision, this.latest.revision, 'the revision after a commit');
+    const before = this.log;
+    this.log = this.saboteur.spare((): LogState => logOf(db));
     if (this.latest === latest) return;
-    this.tally.commits++;
+    this.#noteCommit(before, this.log);
     if (isDurable) this.timeline.markDurable();
   }
 
@@ -121,6 +134,7 @@ export class World implements Site {
     return {
       source: db,
       isTransaction: false,
+      editsSmall: this.editsSmall,
       get data(): Data {
         return timeline.latest.data;
       },
@@ -133,13 +147,19 @@ export class World implements Site {
     };
   }
 
+  #noteCommit(before: LogState, after: LogState): void {
+    const kind = kindOfCommit(before, after);
+    this.tally.commits++;
+    if (kind !== 'unlogged') this.tally[`${kind}s`]++;
+    if (kind === 'slice') this.tally.droppedSegments += droppedSegments(before, after);
+    // Even a relaxed commit is appended only once the checkpoint before it is durable.
+    if (kind === 'append') this.timeline.markDurableUpTo(after!.header.revision);
+    this.afterCommit?.(kind);
+  }
+
   #connect(random: Random, options: OpenOptions): void {
     const file = { device: this.disk.open(options), peers: this.hub.connect() };
     const cacheBytes = random.pick(CACHE_SIZES);
     this.handles.push(openOn(file, { ...this.fileOptions, cacheBytes, ...options }));
   }
-}
-
-export function managerBehind(db: Database): RecordManager {
-  return scopeOf(db)?.store as RecordManager;
 }

@@ -22,8 +22,8 @@ const SCHEDULE: readonly Round[] = [
 ];
 
 async function kills(seed: number): Promise<object> {
-  const { commits } = await runKills(seed, KILLS_PER_ROUND);
-  return { realKills: KILLS_PER_ROUND, realCommits: commits };
+  const { commits, logs } = await runKills(seed, KILLS_PER_ROUND, seed % 2 === 0 ? 512 : 4096);
+  return { realKills: KILLS_PER_ROUND, realCommits: commits, realKillsWithLogs: logs };
 }
 
 async function bank(seed: number): Promise<object> {

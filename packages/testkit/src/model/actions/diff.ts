@@ -1,10 +1,12 @@
 import type { Change, ReadonlyCollection } from '@treering/db';
 import type { Random } from '../../random';
+import { auditView } from '../audit';
 import { expectSame, isSame } from '../expect';
 import type { Row, Spec } from '../kind';
 import { locate } from '../rows';
 import type { World } from '../world';
 import type { Actions } from './action';
+import { write } from './transactions';
 
 type AnyChange = Change<unknown, unknown>;
 
@@ -54,4 +56,26 @@ function diff(world: World, random: Random): void {
   }
 }
 
-export const DIFF_ACTIONS: Actions = { diff: [4, diff] };
+/** A watcher reports all the commits since it last ran as one pair of snapshots. */
+async function watch(world: World, random: Random): Promise<void> {
+  const [db, before] = [random.pick(world.writers), world.latest];
+  const failures: unknown[] = [];
+  let calls = 0;
+  using _watcher = db.watch(({ from, to }): void => {
+    calls++;
+    try {
+      auditView({ source: from, data: before.data });
+      auditView({ source: to, data: world.latest.data });
+    } catch (error) {
+      // The watcher would only warn of it.
+      failures.push(error);
+    }
+  });
+  for (let commits = random.between(1, 3); commits > 0; commits--) write(world, random, db);
+  // It runs in the next microtask, long before its timer could.
+  await world.saboteur.spareMicrotask();
+  if (failures.length > 0) throw failures[0];
+  expectSame(calls, Number(world.latest !== before), 'the calls of a watcher');
+}
+
+export const DIFF_ACTIONS: Actions = { diff: [4, diff], watch: [1, watch] };

@@ -14,6 +14,7 @@ const MAX_SAVEPOINT_DEPTH = 3;
 export class Draft implements Workspace {
   readonly source: Transaction;
   readonly isTransaction: boolean = true;
+  editsSmall: boolean;
   data: Data;
   readonly #world: World;
   readonly #db: Database;
@@ -22,6 +23,7 @@ export class Draft implements Workspace {
     this.#world = world;
     this.#db = db;
     this.source = transaction;
+    this.editsSmall = world.editsSmall;
     this.data = data;
   }
 
@@ -59,15 +61,20 @@ export class Draft implements Workspace {
   }
 
   #savepoint(random: Random, depth: number): void {
-    const before = this.data;
+    const { data: before, editsSmall } = this;
+    const isUndone = random.chance(0.5);
+    // Such a savepoint may leave the log, which its rollback must bring back.
+    if (isUndone && random.chance(0.05)) this.editsSmall = false;
     try {
       this.source.savepoint((): void => {
         this.work(random, depth);
-        if (random.chance(0.5)) throw UNDO;
+        if (isUndone) throw UNDO;
       });
     } catch (error) {
       this.data = before;
       if (error !== UNDO) throw error;
+    } finally {
+      this.editsSmall = editsSmall;
     }
   }
 }

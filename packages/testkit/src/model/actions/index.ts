@@ -27,6 +27,8 @@ function setTrap(world: World, random: Random): void {
 }
 
 function crashNow(world: World, random: Random): void {
+  // A disk that stayed full would leave no room to merge a log, which closing in a recovery does.
+  world.saboteur.reset();
   world.saboteur.spare((): void => crashAndRecover(world, random));
 }
 

@@ -6,10 +6,14 @@ import type { Actions } from './action';
 
 const KEEP_CHOICES = [undefined, undefined, 0, 0, 1, 3];
 
-export function reopen(world: World, random: Random): void {
+export function reopen(
+  world: World,
+  random: Random,
+  keepRevisions: number | undefined = random.pick(KEEP_CHOICES),
+): void {
   world.saboteur.spare((): void => world.snapshots.forEach((held) => auditView(held)));
   world.close(random);
-  const db = world.open(random, random.pick(KEEP_CHOICES));
+  const db = world.open(random, keepRevisions);
   world.acknowledge(db);
   if (!world.hasSyncFailed) expectSame(db.recovery, undefined, 'the recovery after a clean close');
 }
