@@ -244,3 +244,14 @@ it('erases a lost commit beside a clean header, though the sync of an earlier tr
   });
   expect(syncs).toBe(2);
 });
+
+it('clears the old bytes that a power cut left in the padding of a whole record', () => {
+  const disk = new SimulatedDisk(testSeed);
+  const tree = openOn({ device: disk.open() }, { pageBytes: 4096 }).tree('t');
+  tree.set('key', 'the only value');
+  const image = Buffer.from(disk.toBytes());
+  const pageEnd = Math.ceil(image.indexOf('the only value') / 4096) * 4096;
+  const torn = new SimulatedDisk(testSeed, image.fill(0xee, pageEnd - 512, pageEnd));
+  expect(openOn({ device: torn.open() }, {}).tree('t').get('key')).toBe('the only value');
+  expect(torn.toBytes().subarray(pageEnd - 512, pageEnd)).toEqual(new Uint8Array(512));
+});

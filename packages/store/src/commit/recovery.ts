@@ -67,7 +67,10 @@ export function rewriteUnsynced(nodes: NodeStore, out: RecordWriter, header: Hea
     for (const record of unsyncedRecords(nodes, header)) {
       const pages: [number, Uint8Array][] = [];
       // The pages are seen before the record is checked, and must not be written before.
-      record.enter((page: number, bytes: Uint8Array) => pages.push([page, copyOf(bytes)]));
+      // No checksum covers the padding, where a power cut may have left old bytes.
+      record.enter((page: number, bytes: Uint8Array, usedBytes: number) =>
+        pages.push([page, copyOf(bytes).fill(0, usedBytes)]),
+      );
       for (const [page, bytes] of pages) out.writePage(page, bytes);
     }
     out.flush();

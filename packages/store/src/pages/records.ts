@@ -111,7 +111,7 @@ export function associatedData(offset: number, birth: number): Uint8Array {
 export const TRANSFER_BYTES = 256 * 1024;
 
 /** Sees each page of a chain as it is read, before the chain as a whole has been checked. */
-export type PageVisitor = (page: number, bytes: Uint8Array) => void;
+export type PageVisitor = (page: number, bytes: Uint8Array, usedBytes: number) => void;
 
 /** Reads records, and returns none that does not match its address. */
 export class RecordReader {
@@ -204,7 +204,7 @@ export class RecordReader {
       const end = Math.min(start + remaining, at + pageBytes);
       const next = readNext(window, at);
       seed = mixIntoSeed(seed, offset / pageBytes);
-      visit?.(offset / pageBytes, window.subarray(at, at + pageBytes));
+      visit?.(offset / pageBytes, window.subarray(at, at + pageBytes), end - at);
       if (index === pageCount - 1) {
         const stored =
           index === 0 ? window.subarray(start, end) : joined.append(window, start, end).view();

@@ -129,10 +129,13 @@ export function readCommitRecord(
   visit?: PageVisitor,
 ): StoredLink {
   const pages: number[] = [];
-  const bytes = records.read(address, (page: number, pageBytes: Uint8Array): void => {
-    pages.push(page);
-    visit?.(page, pageBytes);
-  });
+  const bytes = records.read(
+    address,
+    (page: number, pageBytes: Uint8Array, usedBytes: number): void => {
+      pages.push(page);
+      visit?.(page, pageBytes, usedBytes);
+    },
+  );
   const record = decodeCommitRecord(bytes, address.birth, records.addressBytes);
   // Births fall along the chain, so it cannot circle.
   if (record.previous !== undefined && record.previous.birth >= address.birth) {
