@@ -44,6 +44,7 @@ const SECTIONS: Record<string, string[]> = {
     'attached',
     'commit',
     'page-reuse',
+    'log',
     'pins',
     'locks',
     'write-queue',

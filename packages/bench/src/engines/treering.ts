@@ -25,6 +25,8 @@ export interface Database {
   write(work: (transaction: unknown) => void): void;
   writeAsync(work: (transaction: unknown) => void): Promise<void>;
   read(work: (snapshot: unknown) => void): void;
+  readonly revision: number;
+  backup(path: string, options?: object): Promise<unknown>;
   flush(): void;
   close(): void;
 }

@@ -136,7 +136,7 @@ export const suite: Suite = {
           figure,
           ...cells,
           formatNumber(ratio),
-          READS.includes(figure) ? atLeast(ratio, 1) : '',
+          figure.includes('sync') && !READS.includes(figure) ? '' : atLeast(ratio, 1),
         ];
       }),
     },

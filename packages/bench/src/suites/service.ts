@@ -10,15 +10,7 @@ import { check, perSecond } from '../measure';
 import { atLeast, atMost, formatNumber, type Results } from '../results';
 import type { Figures, Job, Suite } from '../suite';
 import type { Table } from '../table';
-
-interface User {
-  id: number;
-  name: string;
-  email: string;
-  visits: number;
-  active: boolean;
-  roles: string[];
-}
+import { keysUpTo, type User, user } from '../users';
 
 type Task = 'bare' | 'snapshot';
 
@@ -41,18 +33,6 @@ const TARGET_RATIOS: Record<string, Partial<Record<EngineName, number>>> = {
   'other process: snapshot and 3 gets': {},
   'other process: get beside 2,500 updates a second': {},
 };
-
-const keysUpTo = (n: number): string[] =>
-  times(n, (i) => Buffer.from(`user:${mix(i).toString(36)}`).toString('latin1'));
-
-const user = (id: number, visits: number): User => ({
-  id,
-  name: 'Example Person',
-  email: 'person@example.org',
-  visits,
-  active: true,
-  roles: ['reader', 'editor'],
-});
 
 /** `count` picks among `n` items, with YCSB's skew (Zipf, exponent 0.99). */
 function zipf(n: number, count: number): Uint32Array {

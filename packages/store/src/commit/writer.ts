@@ -373,6 +373,7 @@ export class Writer {
     return (): void => {
       this.#bookkeeping = new Bookkeeping(bookkeeping.context, header);
       this.#context.log.adopt(header, next?.segments, next?.overlays);
+      if (next && transaction.edits) this.#context.log.recycle(transaction.edits.draft);
     };
   }
 

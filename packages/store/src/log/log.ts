@@ -250,6 +250,11 @@ export class Log<Root extends LogRoot = Header> {
       timeMs,
       logged: { header, segments, overlays, checksum },
     };
+    this.recycle(draft);
+  }
+
+  /** Takes back the nodes that the head has replaced, unless an earlier commit may still be read. */
+  recycle(draft: OverlayDraft): void {
     if (!this.#hasReaders()) draft.recycleReplaced();
   }
 

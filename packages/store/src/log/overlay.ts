@@ -73,7 +73,10 @@ export class OverlayDraft implements Draft {
     else this.replaced.push(node);
   }
 
-  retireSubtree(): void {}
+  retireSubtree(node: Node): void {
+    for (const child of node.children) if (child) this.retireSubtree(child);
+    this.retire(node);
+  }
 
   retireValue(): void {}
 
