@@ -17,12 +17,27 @@ export function dealWith(mishap: Mishap, world: World, random: Random): void {
   world.hasSyncFailed ||= mishap === 'syncError';
   if (world.isOpen && mishap === 'readError') return carryOn(world, random);
   if (world.isOpen) requireFailStop(world);
+  if (world.isOpen && random.chance(0.4)) return replaceFailed(mishap, world, random);
 
   for (const db of random.shuffled(world.handles)) closeAfter(mishap, db);
   const wreck = new Wreck(world, world.timeline.outcomes, random);
   if (random.chance(0.2)) wreck.crash();
   else if (mishap === 'syncError' && random.chance(0.3)) wreck.evict();
   reopen(world, wreck, random);
+}
+
+/** The other handles stay, with their snapshots and whatever they have seen of the failed commit. */
+function replaceFailed(mishap: Mishap, world: World, random: Random): void {
+  const { timeline } = world;
+  const failed = world.writers.filter(
+    (db: Database): boolean => mishap === 'syncError' || managerBehind(db).device.hasFailed,
+  );
+  for (const db of failed) closeAfter(mishap, db);
+  world.replace(failed, random);
+  timeline.settle(audit(random.pick(world.writers), timeline.outcomes.afterKill));
+  world.disk.evict();
+  for (const db of world.handles) audit(db, [world.latest]);
+  world.tally.replacedWriters++;
 }
 
 /** The system also reports a failed sync to the other writer, when that one next syncs. */

@@ -69,6 +69,8 @@ export async function runModel(options: ModelOptions): Promise<Tally> {
 class Run {
   readonly world: World;
   readonly #hasFaults: boolean;
+  /** Only in some runs, as it would never let a reader sleep. */
+  #peeks: boolean = false;
 
   constructor(world: World, hasFaults: boolean) {
     this.world = world;
@@ -76,6 +78,7 @@ class Run {
   }
 
   async follow(plan: readonly Step[], actions: Actions, seed: number): Promise<void> {
+    this.#peeks = seed % 5 < 2;
     // Now and then, the creation of the file is what fails.
     if (this.#hasFaults && seed % 6 === 0) this.world.saboteur.arm(new Random(seed));
     await this.#perform(reopen, seed + 1);
@@ -126,6 +129,7 @@ class Run {
       firstOfCommit = wrecks.length;
     };
     saboteur.beforeChange = (): void => {
+      if (this.#peeks && random.chance(0.5)) this.world.peek();
       const odds = SIDE_CRASH_ODDS * Math.min(1, SMALL_FILE_BYTES / disk.sizeBytes);
       if (!random.chance(odds) || wrecks.length === MOST_SIDE_CRASHES_PER_STEP) return;
       const copy = disk.clone(random.uint32());

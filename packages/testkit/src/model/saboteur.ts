@@ -78,12 +78,12 @@ export class Saboteur {
   }
 
   #onCall(call: DiskCall, offset: number, length: number): void {
+    if (!this.#isPaused && call !== 'read' && call !== 'size') this.beforeChange?.();
     // One sector is written whole or not at all, and a header is one sector.
     this.#disk.shortTransfers = this.#shortensTransfers && length > SECTOR_BYTES;
     const trap = this.#trap;
     // A full disk stays full for a spared read, which may first write out the transaction's buffer.
     if (this.#isPaused && trap?.mishap !== 'fullDisk') return;
-    if (!this.#isPaused && call !== 'read' && call !== 'size') this.beforeChange?.();
     if (trap === undefined || !trap.calls.includes(call)) return;
     if (trap.mishap === 'fullDisk') {
       if (offset + length <= this.#disk.capacityBytes) return;

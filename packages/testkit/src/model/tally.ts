@@ -24,4 +24,8 @@ export class Tally {
   writeErrors: number = 0;
   syncErrors: number = 0;
   fullDisks: number = 0;
+  /** Failures after which only the writers that had met them were opened again. */
+  replacedWriters: number = 0;
+  /** Looks that a reader took between two writes of another handle. */
+  peeks: number = 0;
 }

@@ -71,18 +71,23 @@ export class World implements Site {
     if (keepRevisions !== undefined && keepRevisions !== this.latest.keepRevisions) {
       this.timeline.inDoubt = withKeep(this.latest, keepRevisions);
     }
-    for (let opened = 0; opened < writerCount; opened++) {
-      const durability = this.isRelaxed ? 'relaxed' : 'full';
-      this.#connect(random, {
-        durability,
-        keepRevisions,
-        log: random.chance(this.#logOdds),
-        writers: writerCount > 1 ? 'many' : 'one',
-      });
-    }
+    for (let opened = 0; opened < writerCount; opened++)
+      this.#connectWriter(random, writerCount, keepRevisions);
     if (random.chance(0.35)) this.#connect(random, { readOnly: true });
     this.isOpen = true;
     return this.handles[0];
+  }
+
+  /** Opens a writer for each of `closed`. */
+  replace(closed: readonly Database[], random: Random): void {
+    const writerCount = this.writers.length;
+    for (const snapshot of this.snapshots.splice(0)) {
+      if (closed.includes(snapshot.db)) snapshot.source.close();
+      else this.snapshots.push(snapshot);
+    }
+    this.handles = this.handles.filter((db: Database): boolean => !closed.includes(db));
+    this.log = undefined;
+    closed.forEach((): void => this.#connectWriter(random, writerCount));
   }
 
   close(random: Random): void {
@@ -123,6 +128,19 @@ export class World implements Site {
     if (isDurable) this.timeline.markDurable();
   }
 
+  /** For the middle of a commit: a reader must see that commit or the one before. */
+  peek(): void {
+    const reader = this.handles.find((db: Database): boolean => db.readOnly);
+    if (reader === undefined || !this.isOpen) return;
+    const revision = this.saboteur.spare((): number => reader.revision);
+    this.tally.peeks++;
+    if (this.timeline.outcomes.afterKill.some((state: State) => state.revision === revision))
+      return;
+    throw new Error(
+      `a reader saw revision ${revision} in the commit after ${this.latest.revision}`,
+    );
+  }
+
   /** Passes the file, as it is now, to the independent reader. */
   auditFile(): void {
     auditFile(this.disk.toBytes(), this.fileOptions, this.latest);
@@ -155,6 +173,15 @@ export class World implements Site {
     // Even a relaxed commit is appended only once the checkpoint before it is durable.
     if (kind === 'append') this.timeline.markDurableUpTo(after!.header.revision);
     this.afterCommit?.(kind);
+  }
+
+  #connectWriter(random: Random, writerCount: number, keepRevisions?: number): void {
+    this.#connect(random, {
+      durability: this.isRelaxed ? 'relaxed' : 'full',
+      keepRevisions,
+      log: random.chance(this.#logOdds),
+      writers: writerCount > 1 ? 'many' : 'one',
+    });
   }
 
   #connect(random: Random, options: OpenOptions): void {
