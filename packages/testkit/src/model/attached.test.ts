@@ -1,6 +1,7 @@
 // Indexes and expiry against a model that has neither: a map, filtered and sorted at each question.
 import { compareKeys, openOn } from '@treering/db';
 import { ManualClock, Random, SimulatedDisk, testSeed } from '../index';
+import { lapsOf, logOf } from './log-events';
 
 const NAME = 'people';
 const IDS = 40;
@@ -67,6 +68,8 @@ class Run {
   snapshots = [];
   /** Whether this open() has been given the key function. */
   hasFunction = false;
+  /** While set, it keeps to commits that a log can hold. */
+  isCalm = false;
 
   constructor(seed, kind, options, tally) {
     Object.assign(this, { kind, options, tally });
@@ -79,12 +82,22 @@ class Run {
   open() {
     const options = {
       pageBytes: 512,
-      log: this.random.chance(0.7),
+      log: this.random.chance(0.7) || this.isCalm,
       cacheBytes: this.random.pick([0, 1e6]),
     };
     this.db = openOn({ device: this.disk.open() }, options, this.clock.host);
     this.hasFunction = false;
     this.snapshots = [];
+  }
+
+  calmDown() {
+    this.isCalm = true;
+    // After a crash it would have to be declared again, which ends a log.
+    this.handle(this.db).dropIndex('band');
+    this.model = this.model.copy();
+    this.model.indexes = this.model.indexes.filter((index) => index !== 'band');
+    this.db.close();
+    this.open();
   }
 
   /** It declares nothing. */
@@ -104,7 +117,7 @@ class Run {
       tags: some(5, 3),
       badges: some(300, 2),
       age: random.below(90),
-      text: 'x'.repeat(random.pick([0, 0, 30, 900])),
+      text: 'x'.repeat(random.pick([0, 0, 30, this.isCalm ? 60 : 900])),
     };
   }
 
@@ -170,8 +183,10 @@ class Run {
         return [(map) => map.deleteRange({ gte: id, lt: id + 8, offset, limit }), count];
       },
     };
-    const names = Object.keys(writes).filter(
-      (name) => name !== 'deleteRange' || random.chance(0.3),
+    const names = Object.keys(writes).filter((name) =>
+      name === 'load'
+        ? !this.isCalm
+        : name !== 'deleteRange' || random.chance(this.isCalm ? 0.05 : 0.3),
     );
     const name = random.pick(['set', 'set', ...names]);
     const [call, result] = writes[name].call(this);
@@ -221,7 +236,7 @@ class Run {
         for (let left = this.random.below(6); left > 0; left--) {
           this.clock.timeMs += this.random.below(5);
           const dice = this.random.below(10);
-          if (dice === 0) draft = this.declare(tx, draft, timeMs);
+          if (dice === 0 && !this.isCalm) draft = this.declare(tx, draft, timeMs);
           else if (dice === 1) this.compare(tx, draft, timeMs);
           else if (dice < 4 && depth < 2)
             draft = this.nest((work) => tx.savepoint(work), draft, timeMs, depth + 1);
@@ -280,7 +295,9 @@ class Run {
     const { random, db, clock } = this;
     clock.timeMs += random.below(8);
     const dice = random.below(100);
-    if (dice < 60) this.change();
+    const endsLog =
+      (dice >= 60 && dice < 72) || (dice >= 82 && dice < 88) || (dice >= 93 && dice < 95);
+    if (dice < 60 || (this.isCalm && endsLog)) this.change();
     else if (dice < 72) this.model = this.declare(db, this.model, clock.timeMs);
     else if (dice < 77) this.crash();
     else if (dice < 80) this.sweep();
@@ -296,6 +313,7 @@ class Run {
       db.rename(NAME, 'elsewhere');
       db.rename('elsewhere', NAME);
     } else expect(db.check().problems).toEqual([]);
+    if (lapsOf(logOf(this.db)) > 0) this.tally.add('swept log');
     for (const [snapshot] of this.snapshots.splice(2)) snapshot.close();
     const [place, model, timeMs] = random.pick([
       [this.db, this.model, clock.timeMs],
@@ -377,9 +395,14 @@ it.each([
   ['hashMap', { bucketEntries: 4, hashSeed: 1 }],
 ])('a %s with %j agrees with the model', async (kind, options) => {
   const tally = new Set();
-  for (let round = 0; round < 2; round++) {
+  for (let round = 0; round < 3; round++) {
     const run = new Run(testSeed * 1000 + round, kind, options, tally);
-    for (let step = 0; step < 200; step++) {
+    for (
+      let step = 0;
+      step < 200 || (run.isCalm && !tally.has('swept log') && step < 2000);
+      step++
+    ) {
+      if (round === 2 && step === 30) run.calmDown();
       await run.step().catch((error) => {
         error.message = `TREERING_SEED=${testSeed}, round ${round}, step ${step}: ${error.message}`;
         throw error;
@@ -388,6 +411,15 @@ it.each([
     expect(run.db.check().problems).toEqual([]);
     run.db.close();
   }
-  const rare = ['CONSTRAINT', 'MISMATCH', 'build', 'undone savepoint', 'crash', 'restore', 'sweep'];
+  const rare = [
+    'CONSTRAINT',
+    'MISMATCH',
+    'build',
+    'undone savepoint',
+    'crash',
+    'restore',
+    'sweep',
+    'swept log',
+  ];
   expect(rare.filter((event) => !tally.has(event))).toEqual([]);
 });
