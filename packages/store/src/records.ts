@@ -38,6 +38,7 @@ export {
 } from './pages/records';
 export {
   appendAddress,
+  decodeCollectionName,
   encodeCollectionName,
   type RevisionRoot,
   type Root,
@@ -71,11 +72,19 @@ export { PageMap } from './space/page-map';
 export { copyTree } from './graph/copier';
 export { type DraftContext, PageDraft } from './graph/page-draft';
 export { Reference, type Span, walk, walkCommit, walkFreeList, walkTree } from './graph/walker';
-export { searchFrames } from './log/entries';
-export { Log, replayUpTo } from './log/log';
-export { type Overlay, OverlayDraft } from './log/overlay';
-export { type Head, type LoggedRoot, Replay } from './log/replay';
-export { pagesOf, readSegment, readSegments, type Segment } from './log/segments';
+export { EditList, type EditVisitor, type Frame, readEdits, searchFrames } from './log/entries';
+export { Log } from './log/log';
+export { Overlay, OverlayDraft } from './log/overlay';
+export { type Head, isWithin, type LoggedRoot, nextFrame, Replay, startOf } from './log/replay';
+export {
+  type KeyStretch,
+  offsetIn,
+  pagesOf,
+  readSegment,
+  readSegments,
+  type Segment,
+  sweptKeys,
+} from './log/segments';
 export { Bookkeeping } from './commit/bookkeeping';
 export { PageTransaction } from './commit/page-transaction';
 export { chooseHeader } from './commit/recovery';

@@ -95,7 +95,10 @@ function describeCollection(collection: SalvagedCollection): string[] {
 
 function describeFound({ name, entries, current, from, olderHeader }: FoundCollection): string {
   const start = `${quoted(name)}: ${entryCount(entries)}`;
-  if (!current) return `${start} as raw bytes. UNSURE: any of them may be outdated or deleted`;
+  if (!current) {
+    const what = from === undefined ? 'as raw bytes' : `of ${quoted(from)}`;
+    return `${start} ${what}. UNSURE: any of them may be outdated or deleted`;
+  }
   if (from === undefined) return `${start} of an unknown collection, as raw bytes`;
   return olderHeader
     ? `${start} of what was once named ${quoted(from)}, with the codecs of an earlier header`

@@ -94,10 +94,7 @@ export class Replay implements EditVisitor {
   }
 
   edit(key: ByteSpan, value: ByteSpan | undefined, isInTree: boolean): void {
-    for (const [from, to] of this.#merged) {
-      if (compareSpan(key, from) >= 0 && (to === undefined || compareSpan(key, to) < 0)) return;
-    }
-    this.#overlay?.edit(this.draft, key, value, isInTree);
+    if (!isWithin(this.#merged, key)) this.#overlay?.edit(this.draft, key, value, isInTree);
   }
 
   #open(name: string): Overlay {
@@ -108,6 +105,13 @@ export class Replay implements EditVisitor {
     this.#own.add(overlay);
     return overlay;
   }
+}
+
+export function isWithin(stretches: readonly KeyStretch[], key: ByteSpan): boolean {
+  for (const [from, to] of stretches) {
+    if (compareSpan(key, from) >= 0 && (to === undefined || compareSpan(key, to) < 0)) return true;
+  }
+  return false;
 }
 
 function compareSpan({ bytes, length }: ByteSpan, other: Uint8Array): number {

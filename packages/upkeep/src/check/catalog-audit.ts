@@ -62,25 +62,27 @@ function rulesFor(
     hasDirectories: kind.isHashed,
     misplacement: (node: Node, parent: Node | undefined): string | undefined =>
       kind.audit?.(node, parent, header.spec),
-    entry: (entry: AuditedEntry): void => auditEncoding(audit, place, decode, entry),
+    entry({ leaf, index, address, value }: AuditedEntry): void {
+      const cause = whyUndecodable(decode, leaf.key(index), value);
+      if (cause !== undefined) audit.report('encoding', place, address, `entry ${index}: ${cause}`);
+    },
   };
 }
 
-export function auditEncoding(
-  audit: Audit,
-  place: Place,
+export function whyUndecodable(
   decode: EntryDecoder,
-  entry: AuditedEntry,
-): void {
+  key: Uint8Array,
+  value: Uint8Array | undefined,
+): string | undefined {
   try {
-    decode(entry);
+    decode(key, value);
+    return undefined;
   } catch (error) {
-    const cause = error instanceof TreeringError ? error.message : renderValue(error);
-    audit.report('encoding', place, entry.address, `entry ${entry.index}: ${cause}`);
+    return error instanceof TreeringError ? error.message : renderValue(error);
   }
 }
 
-type EntryDecoder = (entry: Omit<AuditedEntry, 'address'>) => void;
+type EntryDecoder = (key: Uint8Array, value: Uint8Array | undefined) => void;
 
 /** Returns a test that throws if an entry does not decode. Users' own codecs are not called. */
 export function entryDecoder({
@@ -90,8 +92,8 @@ export function entryDecoder({
   const keyCoder = builtInCoder(spec.keyCodec);
   const valueCoder = builtInCoder(spec.valueCodec);
   const holder = { shapes };
-  return ({ leaf, index, value: stored }): void => {
-    const [key, sortedValue] = KINDS[spec.kind].split(leaf.key(index));
+  return (storedKey, stored): void => {
+    const [key, sortedValue] = KINDS[spec.kind].split(storedKey);
     keyCoder?.read(key, 0, key.length);
     const value = sortedValue ?? (stored && spec.compress ? inflateUnlessHuge(stored) : stored);
     if (value !== undefined)

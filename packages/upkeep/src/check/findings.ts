@@ -1,4 +1,4 @@
-import { hasCode } from '@treering/core';
+import { hasCode, type TreeringError } from '@treering/core';
 import { labelOf, ownerOf } from '@treering/kinds';
 
 /**
@@ -82,26 +82,20 @@ export class Findings {
     this.problems.push({ kind, message, collection, page, revision: past?.revision });
   }
 
-  /**
-   * Runs a step that reads stored bytes. If it finds them bad, that is a problem of this kind.
-   * Without `page`, the problem is where the failed read says.
-   */
-  attempt<T>(
-    kind: ProblemKind,
-    place: Place,
-    page: number | undefined,
-    step: () => T,
-  ): T | undefined {
+  /** Runs a step that reads stored bytes. If it finds them bad, that is a problem of this kind. */
+  attempt<T>(kind: ProblemKind, place: Place, page: number, step: () => T): T | undefined {
     try {
       return step();
     } catch (error) {
-      if (!hasCode(error, 'IO') && !hasCode(error, 'CORRUPT')) throw error;
-      const [, at = 0, cause = error.message] = FAILED_READ.exec(error.message) ?? [];
-      this.add(error.code === 'IO' ? 'io' : kind, place, page ?? Number(at), cause);
+      if (hasCode(error, 'IO')) this.add('io', place, page, error.message);
+      else if (hasCode(error, 'CORRUPT')) this.add(kind, place, page, causeOf(error));
+      else throw error;
       return undefined;
     }
   }
 }
 
-/** A failed read wraps its place and some advice around the cause. */
-const FAILED_READ = /is damaged at page (\d+): (.*)\. Restore a backup/s;
+/** Without the place and the advice that a failed read wraps around it. */
+function causeOf({ message }: TreeringError): string {
+  return /is damaged at page \d+: (.*)\. Restore a backup/s.exec(message)?.[1] ?? message;
+}

@@ -3,6 +3,7 @@ import type { Store } from '@treering/store';
 import {
   CopiedPages,
   decodeOffer,
+  type Head,
   type Header,
   type HeldPin,
   History,
@@ -61,7 +62,7 @@ const READER_KINDS: Record<PinKind, ReaderKind> = {
 /** The pins of every handle, and those of the file that hold pages, oldest revision first. */
 export function listReaders(store: Store): ReaderInfo[] {
   const manager = managerOf(store);
-  const list = (pin: HeldPin<Header>): ReaderInfo[] =>
+  const list = (pin: HeldPin<Head>): ReaderInfo[] =>
     describe(manager, pin.root, [...handlePins(manager, pin), ...filePins(manager, pin.root)]);
   return manager.retryIfOvertaken((): ReaderInfo[] => manager.withPin('deep', list));
 }
@@ -114,7 +115,7 @@ function* handlePins(
   }
 }
 
-function* filePins(manager: RecordManager, header: Header): Generator<Holder, void> {
+function* filePins(manager: RecordManager, header: Head): Generator<Holder, void> {
   const stored = (kind: ReaderKind, { sequence, revision, timeMs }: RevisionRoot): Holder => ({
     kind,
     owner: 'file',
@@ -130,9 +131,22 @@ function* filePins(manager: RecordManager, header: Header): Generator<Holder, vo
   // sync, so that a lag of one commit says nothing.
   const synced = manager.isExclusive ? manager.writer?.lastSynced : undefined;
   if (synced !== undefined) yield stored('synced', synced);
-  else if (!header.clean && header.syncedSequence < header.sequence - 1) {
+  else if (!header.clean && mayLag(manager.nodes, header)) {
     yield { kind: 'synced', owner: 'file', sequence: header.syncedSequence };
   }
+}
+
+/** Whether another header came between the synced one and this. Logged commits use up sequences too. */
+function mayLag(nodes: NodeStore, header: Head): boolean {
+  const { freeListLast, syncedSequence, logged, revision } = header;
+  // Nothing is appended before the header is synced.
+  if (freeListLast === undefined || (logged && revision > logged.header.revision)) return false;
+  // The free-list record of the header before it is either continued or replaced.
+  const { previous, replaced } = readCommitRecord(nodes.records, freeListLast);
+  return [previous, ...replaced].some(
+    (each): boolean =>
+      each !== undefined && each.birth > syncedSequence && each.birth < header.sequence,
+  );
 }
 
 /** The replaced pages that one commit can still see. */

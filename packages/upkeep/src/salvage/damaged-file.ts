@@ -94,7 +94,7 @@ export class DamagedFile {
         'One of the two headers is unreadable. It may have been that of a later commit.',
       );
     }
-    if (this.log.warning !== undefined) warnings.push(this.log.warning);
+    warnings.push(...this.log.warnings);
     const [fileBytes, expectedBytes] = [
       nodes.records.device.size(),
       header.endPage * header.pageBytes,
@@ -104,9 +104,10 @@ export class DamagedFile {
     }
     const verdict = unlessDamaged(() => chooseHeader(nodes, this.#slots.requireSound()));
     if (verdict?.rejected !== undefined) {
+      const { revision } = salvageLog(nodes.records, verdict.chosen.header);
       warnings.push(
         `The newest commit is not whole, as after a power cut. The file still opens at revision ` +
-          `${verdict.chosen.header.revision}, which \`treering backup\` copies without mixing the two.`,
+          `${revision}, which \`treering backup\` copies without mixing the two.`,
       );
     }
     if (this.#slots.refresh()) {

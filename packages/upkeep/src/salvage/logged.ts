@@ -1,8 +1,10 @@
+import { spanOf } from '@treering/core';
 import {
   type Header,
-  Log,
+  isSameCommit,
   type Overlay,
   OverlayDraft,
+  offsetIn,
   pagesOf,
   readSegment,
   readSegments,
@@ -10,8 +12,11 @@ import {
   Replay,
   searchFrames,
   type Segment,
+  startOf,
 } from '@treering/store/records';
 import { unlessDamaged } from './readable';
+
+const MOST_GAPS_LISTED = 10;
 
 /** The commits in a log, as far as they can be read. */
 export interface SalvagedLog {
@@ -19,32 +24,25 @@ export interface SalvagedLog {
   readonly segments: readonly Segment[];
   /** The last revision that was found. */
   readonly revision: number;
-  /** Set if commits may be missing. */
-  readonly warning?: string;
+  /** Empty unless commits may be missing. */
+  readonly warnings: readonly string[];
 }
 
-/** Reads the log as opening would or, failing that, takes every entry that is whole by itself. */
+/** Takes every entry that is whole by itself, whatever has become of those before it. */
 export function salvageLog(records: RecordReader, header: Header, previous?: Header): SalvagedLog {
-  const whole = unlessDamaged((): SalvagedLog => {
-    const log = new Log(records, header);
-    log.follow(header);
-    log.readTail();
-    const { head, lostRevision } = log;
-    const { overlays = new Map<string, Overlay>(), segments = [] } = head.logged ?? {};
-    const warning =
-      lostRevision === undefined
-        ? undefined
-        : `The log ends in a commit that is not whole, as after a power cut. Revisions after ${head.revision} are left out.`;
-    return { overlays, segments, revision: head.revision, warning };
-  });
-  if (whole !== undefined) return whole;
+  const nothing = { overlays: new Map(), segments: [], revision: header.revision, warnings: [] };
+  if (header.log === undefined) return nothing;
   const listOf = (each: Header | undefined): Segment[] | undefined =>
     unlessDamaged(() => each?.log && readSegments(records, each.log));
-  // The header before it names the same entries, but for the last.
-  const segments = listOf(header) ?? listOf(previous);
+  const segments = listOf(header);
   if (segments !== undefined) return gather(records, segments, header.revision);
-  const warning = `The list of the log's pages is unreadable. Any of the latest small commits may be missing, wholly or in part.`;
-  return { overlays: new Map(), segments: [], revision: header.revision, warning };
+  // The header before it names the same entries, but for the last.
+  const earlier = previous && !isSameCommit(header, previous) ? listOf(previous) : undefined;
+  const { warnings, ...found } = earlier ? gather(records, earlier, header.revision) : nothing;
+  const warning =
+    "The list of the log's pages is unreadable. Any of the latest small commits, " +
+    `also before revision ${found.revision}, may be missing wholly or in part.`;
+  return { ...found, warnings: [warning, ...warnings] };
 }
 
 function gather(
@@ -53,33 +51,94 @@ function gather(
   lastKnown: number,
 ): SalvagedLog {
   const replay = new Replay(records, segments[segments.length - 1].cut, new OverlayDraft([]));
-  const lost: string[] = [];
+  const gaps: string[] = [];
   let revision = segments[0].firstRevision - 1;
   const skipTo = (next: number): void => {
     if (next > revision + 1)
-      lost.push(next > revision + 2 ? `${revision + 1} to ${next - 1}` : `${next - 1}`);
+      gaps.push(next > revision + 2 ? `${revision + 1} to ${next - 1}` : `${next - 1}`);
+    revision = Math.max(revision, next - 1);
   };
+  let endsInZeros = true;
   for (const segment of segments) {
-    const bytes = new Uint8Array(pagesOf(segment) * records.pageBytes);
-    // Page by page, so that one bad sector does not take the rest with it.
-    for (let at = 0; at < bytes.length; at += records.pageBytes) {
-      unlessDamaged((): void => readSegment(records, segment, bytes, at, at + records.pageBytes));
-    }
+    let [tail, readablePages] = [startOf(segment), 0];
+    // What the file lacks reads as zeros, which would pass for the log's end.
+    const filePages = Math.floor(records.device.size() / records.pageBytes);
+    const bytes = readSegmentPages(records, segment, (page: number, read: () => void): void => {
+      if (unlessDamaged((): boolean => (read(), page < filePages))) readablePages++;
+    });
     for (const frame of searchFrames(bytes, segment, 0, segment.length || bytes.length)) {
-      if (frame.revision <= revision) continue;
+      const isLeftOver = frame.revision === tail.revision + 1 && frame.previous !== tail.checksum;
+      if (frame.revision <= revision || isLeftOver) continue;
       unlessDamaged((): void => {
         replay.apply(segment, bytes, frame);
         skipTo(frame.revision);
-        revision = frame.revision;
+        ({ revision } = tail = frame);
       });
     }
+    endsInZeros =
+      readablePages === pagesOf(segment) && bytes.subarray(tail.end).every((byte) => byte === 0);
   }
   skipTo(lastKnown + 1);
-  const which = lost.length > 0 ? `The changes of revision ${lost.join(', ')}` : 'Its last commits';
-  return {
-    overlays: replay.overlays,
-    segments,
-    revision: Math.max(revision, lastKnown),
-    warning: `The log is damaged. ${which} may be missing, wholly or in part; later ones are in the copy.`,
-  };
+  const warnings: string[] = [];
+  if (gaps.length > 0) {
+    const more = gaps.length > MOST_GAPS_LISTED ? ' and more' : '';
+    warnings.push(
+      `The log is damaged. The changes of revision ${gaps.slice(0, MOST_GAPS_LISTED).join(', ')}${more} ` +
+        'may be missing wholly or in part, though later ones are in the copy.',
+    );
+  }
+  if (!endsInZeros) {
+    warnings.push(
+      `The log's end is unreadable, as after a power cut. Any revision after ${revision} is missing.`,
+    );
+  }
+  return { overlays: replay.overlays, segments, revision, warnings };
+}
+
+type Usability = (key: Uint8Array, value: Uint8Array) => boolean;
+
+/** One collection's logged edits, less the values that cannot be used. */
+export class SalvagedEdits {
+  /** How many values `entries` has passed over. */
+  leftOut: number = 0;
+  readonly #overlay: Overlay | undefined;
+  readonly #isUsable: Usability;
+
+  constructor(overlay: Overlay | undefined, isUsable: Usability) {
+    this.#overlay = overlay;
+    this.#isUsable = isUsable;
+  }
+
+  /** Whether the tree's entry of this key has been deleted or overwritten. */
+  replaces(key: Uint8Array): boolean {
+    const leaf = this.#overlay?.find(spanOf(key));
+    if (this.#overlay === undefined || leaf === undefined) return false;
+    const index = this.#overlay.edits.foundIndex;
+    return leaf.isExternal(index) || this.#isUsable(key, leaf.payload(index));
+  }
+
+  /** Each is valid until the next. */
+  *entries(): Generator<{ key: Uint8Array; value: Uint8Array }, void> {
+    for (const [keyBytes, payload] of this.#overlay?.from() ?? []) {
+      if (payload === undefined) continue;
+      const [key, value] = [keyBytes.view(), payload.bytes.subarray(0, payload.length)];
+      if (this.#isUsable(key, value)) yield { key, value };
+      else this.leftOut++;
+    }
+  }
+}
+
+/** Page by page through `attempt`, so that one bad sector does not take the rest with it. */
+export function readSegmentPages(
+  records: RecordReader,
+  segment: Segment,
+  attempt: (page: number, read: () => void) => void,
+): Uint8Array {
+  const { pageBytes } = records;
+  const bytes = new Uint8Array(pagesOf(segment) * pageBytes);
+  for (let at = 0; at < bytes.length; at += pageBytes) {
+    const page = offsetIn(records, segment, at) / pageBytes;
+    attempt(page, (): void => readSegment(records, segment, bytes, at, at + pageBytes));
+  }
+  return bytes;
 }

@@ -30,7 +30,7 @@ export interface SalvagedCollection {
 export interface FoundCollection {
   readonly name: string;
   readonly entries: number;
-  /** False if they may be outdated or deleted, as the file no longer says which pages are live. */
+  /** False if they may be outdated or deleted, as the file no longer says which pages are live, or what the log did to them. */
   readonly current: boolean;
   /** The collection that they are from, whose codecs it has. Without one they are raw bytes. */
   readonly from: string | undefined;

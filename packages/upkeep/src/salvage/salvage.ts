@@ -1,4 +1,4 @@
-import { codecs, equalBytes, NO_BYTES, ShapeCensus, spanOf } from '@treering/core';
+import { codecs, equalBytes, NO_BYTES, renderValue, ShapeCensus, spanOf } from '@treering/core';
 import {
   inflateStored,
   isAttached,
@@ -13,14 +13,14 @@ import {
   type CollectionHeader,
   collectionNameAt,
   decodeCollectionHeader,
-  type Overlay,
   type RevisionRoot,
 } from '@treering/store/records';
 import { secretOf, type SecretOptions } from '../base/options';
 import { Task, type TaskOptions } from '../base/task';
 import { catalogAt } from '../base/whole-file';
-import { entryDecoder } from '../check/catalog-audit';
+import { entryDecoder, whyUndecodable } from '../check/catalog-audit';
 import { DamagedFile } from './damaged-file';
+import { SalvagedEdits } from './logged';
 import { referenceTo } from './orphans';
 import { type Found, readTree, unlessDamaged } from './readable';
 import type { FoundCollection, Loss, SalvagedCollection, SalvageReport } from './report';
@@ -69,7 +69,10 @@ interface Listed {
   readonly isRelinked: boolean;
 }
 
+type Layout = Pick<CollectionHeader, 'spec' | 'shapes'>;
+
 interface Target {
+  readonly name: string;
   readonly collection: StoredCollection;
   readonly census: ShapeCensus;
 }
@@ -81,6 +84,9 @@ class Salvage {
   readonly #usesOlder: boolean;
   readonly #task: Task;
   readonly #search: Search;
+  /** The names whose logged edits have found no place yet. */
+  readonly #uncopiedLogs: Set<string>;
+  readonly #warnings: string[] = [];
   #done: number = 0;
   #total: number = 0;
 
@@ -90,6 +96,7 @@ class Salvage {
     this.#usesOlder = task.options.useOlder ?? true;
     this.#task = task;
     this.#search = new Search(file, this.#task);
+    this.#uncopiedLogs = new Set(file.log.overlays.keys());
   }
 
   async run(): Promise<SalvageReport> {
@@ -100,16 +107,18 @@ class Salvage {
     const collections: SalvagedCollection[] = [];
     for (const collection of listed) collections.push(await this.#copyCollection(collection));
     const hasLosses =
-      lostCollections.length > 0 || collections.some(({ losses }) => losses.length > 0);
+      lostCollections.length > 0 ||
+      this.#uncopiedLogs.size > 0 ||
+      collections.some(({ losses }) => losses.length > 0);
     const lostAndFound = hasLosses ? await this.#copyFound(listed) : [];
     this.#task.throwIfAborted();
     const complete =
       !this.#file.mayBeBehind &&
-      this.#file.log.warning === undefined &&
+      this.#file.log.warnings.length === 0 &&
       !hasLosses &&
       collections.every(({ relinked }): boolean => relinked === 0);
     const { revision } = this.#file.log;
-    const warnings = this.#file.warnings();
+    const warnings = [...this.#file.warnings(), ...this.#warnings];
     return { revision, complete, collections, lostCollections, lostAndFound, warnings };
   }
 
@@ -133,9 +142,8 @@ class Salvage {
   async #copyCollection(listed: Listed): Promise<SalvagedCollection> {
     const { name, header, olderRevision } = listed;
     const { spec } = header;
-    const overlay = sortsByBytes(spec) ? this.#file.log.overlays.get(name) : undefined;
-    const hasNewShapes = overlay && overlay.shapes.length > header.shapes.length;
-    const target = this.#create(name, hasNewShapes ? { spec, shapes: overlay.shapes } : header);
+    const target = this.#create(name, this.#withLoggedShapes(name, header));
+    const edits = this.#editsOf(name, target, olderRevision !== undefined);
     const { collection } = target;
     const plan: RescuePlan = {
       nodes: this.#file.nodes,
@@ -159,12 +167,12 @@ class Salvage {
       losses: [],
     };
     for (const found of rescueTree(plan, report.losses)) {
-      if (overlay?.find(spanOf(found.key))) continue;
+      if (edits.replaces(found.key)) continue;
       this.#store(target, found);
       if (found.isRelinked || listed.isRelinked) report.relinked++;
       if (this.#task.isPauseDue) await this.#pause();
     }
-    if (overlay) await this.#copyLogged(target, overlay);
+    if (sortsByBytes(spec)) await this.#copyLogged(name, target, edits);
     collection.shapes = target.census.usedShapes();
     report.entries = collection.size;
     // Neighbours in the order of hashes say nothing about the keys between them.
@@ -174,57 +182,90 @@ class Salvage {
     return report;
   }
 
-  async #copyLogged(target: Target, { edits }: Overlay): Promise<void> {
-    const [cursor, decode] = [edits.cursor(), entryDecoder(target.collection)];
-    for (let position = 0; position < edits.size; position++) {
-      const { leaf, index } = cursor.moveTo(position);
-      if (leaf.isExternal(index)) continue;
-      const value = leaf.payload(index);
-      // The shape that it needs may have been in an entry that is lost.
-      const isReadable =
-        !this.#file.log.warning ||
-        unlessDamaged((): boolean => (decode({ leaf, index, value }), true));
-      if (isReadable) this.#store(target, { key: leaf.key(index), value });
+  /** A collection's logged edits. If anything is lost, the shapes that they need may be too. */
+  #editsOf(name: string, { collection }: Target, isHeaderOlder: boolean): SalvagedEdits {
+    const { overlays, warnings } = this.#file.log;
+    const decode = isHeaderOlder || warnings.length > 0 ? entryDecoder(collection) : undefined;
+    const overlay = sortsByBytes(collection.spec) ? overlays.get(name) : undefined;
+    return new SalvagedEdits(
+      overlay,
+      (key, value) => !decode || !whyUndecodable(decode, key, value),
+    );
+  }
+
+  async #copyLogged(name: string, target: Target, edits: SalvagedEdits): Promise<void> {
+    if (!this.#uncopiedLogs.has(name)) return;
+    for (const entry of edits.entries()) {
+      this.#store(target, entry);
       if (this.#task.isPauseDue) await this.#pause();
     }
+    // What is left out here gets another chance among what is found, if only as raw bytes.
+    if (edits.leftOut === 0) return void this.#uncopiedLogs.delete(name);
+    this.#warnings.push(
+      `Of the logged values of ${renderValue(shownName(name))}, ${edits.leftOut} could not be read, as the names of their ` +
+        `properties are lost. In ${renderValue(shownName(target.name))} their keys are missing or have earlier values.`,
+    );
+  }
+
+  #withLoggedShapes(name: string, { spec, shapes }: Layout): Layout {
+    const logged = this.#file.log.overlays.get(name)?.shapes ?? NO_BYTES;
+    return { spec, shapes: logged.length > shapes.length ? logged : shapes };
   }
 
   async #copyFound(listed: readonly Listed[]): Promise<FoundCollection[]> {
     const names = new Set(listed.map(({ name }: Listed): string => name));
-    const found: FoundCollection[] = [];
-    for (const [owner, overlay] of this.#file.log.overlays) {
-      if (names.has(owner)) continue;
-      const name = takeFoundName(names, undefined);
-      const target = this.#create(name, { spec: RAW, shapes: NO_BYTES });
-      await this.#copyLogged(target, overlay);
-      found.push({
-        name,
-        entries: target.collection.size,
-        current: true,
-        from: undefined,
-        olderHeader: false,
-      });
-    }
+    let found: FoundCollection[] = [];
     for (const stray of this.#search.strays()) {
       // An index is built anew, and deadlines mean nothing apart from their collection.
       if (stray.owner && isAttached(stray.owner.name)) continue;
       found.push(await this.#copyStray(takeFoundName(names, stray.owner?.name), stray));
+    }
+    // The log may have changed entries whose collection is unknown, or had another name.
+    const { overlays, warnings } = this.#file.log;
+    const mayBeLogged = ({ from, olderHeader }: FoundCollection): boolean =>
+      from === undefined
+        ? overlays.size > 0
+        : olderHeader && !overlays.has(from) && this.#uncopiedLogs.size > 0;
+    found = found.map((each) => ({
+      ...each,
+      current: warnings.length === 0 && !mayBeLogged(each),
+    }));
+    for (const owner of [...this.#uncopiedLogs].filter(
+      (name: string): boolean => !isAttached(name),
+    )) {
+      const name = takeFoundName(names, owner);
+      const target = this.#create(name, { spec: RAW, shapes: NO_BYTES });
+      await this.#copyLogged(owner, target, this.#editsOf(owner, target, false));
+      const entries = target.collection.size;
+      found.push({
+        name,
+        entries,
+        current: warnings.length === 0,
+        from: undefined,
+        olderHeader: false,
+      });
     }
     const unsure = this.#usesOlder && (await this.#copyUnsure(takeFoundName(names, 'unsure')));
     return unsure && unsure.entries > 0 ? [...found, unsure] : found;
   }
 
   async #copyStray(name: string, stray: Stray): Promise<FoundCollection> {
-    const target = this.#create(name, layoutFor(stray));
+    const from = stray.owner?.name;
+    const layout = layoutFor(stray);
+    const target = this.#create(
+      name,
+      from === undefined ? layout : this.#withLoggedShapes(from, layout),
+    );
+    const edits = from === undefined ? undefined : this.#editsOf(from, target, stray.isOwnerOlder);
     for (const root of stray.roots) {
       if (this.#search.isCopied(root)) continue;
       for (const piece of readTree(this.#file.nodes, root, {}, this.#search)) {
-        if (piece.type === 'entry') this.#store(target, piece);
+        if (piece.type === 'entry' && !edits?.replaces(piece.key)) this.#store(target, piece);
         if (this.#task.isPauseDue) await this.#pause();
       }
     }
+    if (from !== undefined && edits) await this.#copyLogged(from, target, edits);
     target.collection.shapes = target.census.usedShapes();
-    const from = stray.owner?.name;
     const olderHeader = from !== undefined && stray.isOwnerOlder;
     return { name, entries: target.collection.size, current: true, from, olderHeader };
   }
@@ -252,11 +293,11 @@ class Salvage {
     };
   }
 
-  #create(name: string, { spec, shapes }: Pick<CollectionHeader, 'spec' | 'shapes'>): Target {
+  #create(name: string, { spec, shapes }: Layout): Target {
     const collection = this.#copy.create(name, spec);
     collection.shapes = shapes;
     collection.sortBy(sortsByBytes(spec) ? undefined : APPEND_ORDER);
-    return { collection, census: new ShapeCensus(shapes) };
+    return { name, collection, census: new ShapeCensus(shapes) };
   }
 
   #store({ collection, census }: Target, { key, value }: Pick<Found, 'key' | 'value'>): void {
@@ -327,7 +368,7 @@ export function takeFoundName(taken: Set<string>, label: string | undefined): st
   }
 }
 
-export function layoutFor({ owner, roots }: Stray): Pick<CollectionHeader, 'spec' | 'shapes'> {
+export function layoutFor({ owner, roots }: Stray): Layout {
   if (owner === undefined) return { spec: RAW, shapes: NO_BYTES };
   const { spec, shapes } = owner.header;
   if (roots.length === 1) return { spec, shapes };
