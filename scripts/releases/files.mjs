@@ -16,6 +16,8 @@ const SHARED = ['plain', 'key'];
 const STEPS_PER_TURN = 16;
 const FEATURE_FLAGS_AT = [10, 4096 + 10];
 
+const LOG_FLAG = 0b10;
+
 const running = new Set();
 
 /** A process that runs file-user.mjs on one build. */
@@ -111,6 +113,58 @@ async function share(file, options, builds) {
   await second.kill();
 }
 
+const hasLog = (bytes) => FEATURE_FLAGS_AT.some((at) => bytes.readUInt16BE(at) & LOG_FLAG);
+
+/** A release that knows no log either sees every commit or is refused. */
+async function meetLog(release, file, options) {
+  const [old, killed, current] = [release.folder, root, root].map((build) => start(build));
+  const logging = { ...options, log: true };
+  const promised = { steps: 0, tags: [] };
+  async function writeUntilLogged(user) {
+    for (let left = 4 * STEPS_PER_TURN, logged = 0; logged < 3; left--) {
+      assert.ok(left > 0, 'no log was started');
+      promised.steps = await user.call('write', 1);
+      logged = hasLog(fs.readFileSync(file)) ? logged + 1 : 0;
+    }
+  }
+  async function requireRefused(...allOptions) {
+    const before = fs.readFileSync(file);
+    for (const more of allOptions) {
+      const opening = old.call('open', file, { ...options, ...more });
+      await assert.rejects(opening, { code: 'UNSUPPORTED_VERSION' });
+    }
+    assert.ok(fs.readFileSync(file).equals(before), 'the release changed a file that it refused');
+  }
+
+  await killed.call('open', file, logging);
+  await writeUntilLogged(killed);
+  await requireRefused({ readOnly: true });
+  await killed.kill();
+  await requireRefused({ readOnly: true }, {}, { writers: 'many' });
+
+  await current.call('open', file, { ...logging, writers: 'many' });
+  await current.call('verify', promised);
+  await writeUntilLogged(current);
+  await requireRefused({ readOnly: true }, { writers: 'many' });
+  await current.call('close');
+  await old.call('look', file, options, promised);
+
+  for (const more of [{ readOnly: true }, { writers: 'many' }]) {
+    await old.call('open', file, { ...options, ...more });
+    await current.call('open', file, { ...logging, writers: 'many' });
+    for (let left = 2 * STEPS_PER_TURN; left > 0; left--) {
+      promised.steps = await current.call('write', 1);
+      assert.ok(!hasLog(fs.readFileSync(file)), 'a log was started beside the release');
+    }
+    await old.call('verify', promised);
+    await old.call('close');
+    await writeUntilLogged(current);
+    await current.call('close');
+  }
+  await old.call('look', file, options, promised);
+  for (const user of [old, current]) await user.kill();
+}
+
 /** Where either lacks the addon, a release and the current code cannot see each other's turns. */
 async function keepApart(file, builds) {
   const BARE = ['--no-addons'];
@@ -139,6 +193,8 @@ export async function checkFiles(release, scratch) {
         try {
           await takeTurns(release, `${file}-turns.db`, options, builds);
           if (SHARED.includes(name)) await share(`${file}-shared.db`, options, builds);
+          if (SHARED.includes(name) && first === 'current' && !(release.knownFlags & LOG_FLAG))
+            await meetLog(release, `${file}-log.db`, options);
           if (name === 'plain') await keepApart(`${file}-apart.db`, builds);
         } catch (error) {
           throw new Error(`The ${name} file, begun by the ${first} code: ${error.message}`);
@@ -150,5 +206,5 @@ export async function checkFiles(release, scratch) {
   } finally {
     for (const user of running) await user.kill();
   }
-  return 'files pass both ways, closed, killed and shared';
+  return 'files pass both ways, closed, killed and shared, and no log is misread';
 }
