@@ -267,3 +267,26 @@ test('with one leaf destroyed, check names it and salvage recovers every other e
   expect((await treering(['salvage', file, file])).code).toBe(2);
   expect(fs.readFileSync(file).equals(bytes)).toBe(true);
 });
+
+test('check names a damaged entry of a killed file, and salvage saves the others', async () => {
+  const source = tempPath();
+  using db = open(source, { log: true });
+  for (let n = 0; n < 20; n++) db.tree('c').set(n, `value ${n}.`);
+  const bytes = fs.readFileSync(source);
+  expect(await output('check', fileWith(bytes))).toContain('is sound');
+  const at = bytes.indexOf('value 15.');
+  bytes[at] ^= 1;
+  const [file, copy] = [fileWith(bytes), tempPath()];
+  expect(await treering(['check', file])).toMatchObject({
+    code: 1,
+    out: expect.stringContaining(`page ${at >> 12}: an entry of the log is damaged`),
+  });
+  expect(await treering(['salvage', file, copy])).toMatchObject({
+    code: 1,
+    out: expect.stringContaining(`revision ${db.revision - 4} may be missing`),
+  });
+  expect(inspect(copy, (saved) => [saved.tree('c').size, saved.tree('c').has(15)])).toEqual([
+    19,
+    false,
+  ]);
+});

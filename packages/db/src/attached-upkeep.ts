@@ -67,7 +67,9 @@ export function mendAttached(
     const harmed = parts.filter(
       ({ losses, olderRevision }) => losses.length > 0 || olderRevision !== undefined,
     );
-    if (harmed.length === 0 && report.lostCollections.length === 0) continue;
+    // A commit that is lost from the log may have reached some of the trees and not others.
+    const mayDisagree = report.lostCollections.length > 0 || report.warnings.length > 0;
+    if (harmed.length === 0 && !mayDisagree) continue;
     for (const { name } of harmed)
       if (isAttached(name)) warnings.push(`Part of ${labelOf(name)} was lost.`);
     warnings.push(...mend(scope, copy, owner));

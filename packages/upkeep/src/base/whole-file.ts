@@ -6,8 +6,12 @@ import {
   type HeldPin,
   type LoggedRoot,
   NodeStore,
+  offsetIn,
+  pagesOf,
+  readSegment,
   type RecordManager,
   RecordReader,
+  type Segment,
 } from '@treering/store/records';
 
 const CACHE_BYTES = 1024 * 1024;
@@ -49,4 +53,29 @@ export function unlessCorrupt<T>(work: () => T): T | undefined {
     if (hasCode(error, 'CORRUPT')) return undefined;
     throw error;
   }
+}
+
+/** The result, or nothing if what it needs is damaged: by a bad checksum, or by a bad sector. */
+export function unlessDamaged<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (hasCode(error, 'CORRUPT') || hasCode(error, 'IO')) return undefined;
+    throw error;
+  }
+}
+
+/** Page by page through `attempt`, so that one bad sector does not take the rest with it. */
+export function readSegmentPages(
+  records: RecordReader,
+  segment: Segment,
+  attempt: (page: number, read: () => void) => void,
+): Uint8Array {
+  const { pageBytes } = records;
+  const bytes = new Uint8Array(pagesOf(segment) * pageBytes);
+  for (let at = 0; at < bytes.length; at += pageBytes) {
+    const page = offsetIn(records, segment, at) / pageBytes;
+    attempt(page, (): void => readSegment(records, segment, bytes, at, at + pageBytes));
+  }
+  return bytes;
 }

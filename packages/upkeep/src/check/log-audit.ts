@@ -18,9 +18,7 @@ import {
   startOf,
   sweptKeys,
 } from '@treering/store/records';
-import { catalogAt } from '../base/whole-file';
-import { readSegmentPages } from '../salvage/logged';
-import { unlessDamaged } from '../salvage/readable';
+import { catalogAt, readSegmentPages, unlessDamaged } from '../base/whole-file';
 import type { Audit } from './audit';
 import { entryDecoder, whyUndecodable } from './catalog-audit';
 import type { Place, ProblemKind } from './findings';

@@ -13,8 +13,8 @@ import {
   type Segment,
 } from '@treering/store/records';
 import { tempPath } from '@treering/testkit';
+import { readSegmentPages } from '../base/whole-file';
 import { DamagedFile } from '../salvage/damaged-file';
-import { readSegmentPages } from '../salvage/logged';
 import { contentsOf } from './sample.fixture';
 
 export const PAGE_BYTES = 512;

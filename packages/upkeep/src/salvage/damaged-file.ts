@@ -16,8 +16,9 @@ import {
   type Secret,
   type Segment,
 } from '@treering/store/records';
+import { unlessDamaged } from '../base/whole-file';
 import { type SalvagedLog, salvageLog } from './logged';
-import { readTree, unlessDamaged } from './readable';
+import { readTree } from './readable';
 
 /** Only the catalogs of older revisions pass through the cache. */
 const CACHE_BYTES = 4 * 1024 * 1024;

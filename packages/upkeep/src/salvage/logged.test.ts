@@ -147,6 +147,16 @@ describe.each([
     }
   });
 
+  test('has indexes that agree with their collection, whichever entry is lost', async () => {
+    const users = sample.db.tree('users', { indexes: { age: { on: 'age' } } });
+    for (let step = 0; step < 30; step++) users.set(step % 5, { age: step });
+    sample.db.flush();
+    for (const entry of sample.entries().slice(-8, -4)) {
+      const { copy } = await rescue(flip(sample.bytes(), entry));
+      expect(copy.tree('users').index('age').size).toBe(5);
+    }
+  });
+
   test('keeps the edits of a collection that no catalog has', async () => {
     const [bytes] = sample.forge('missing', Uint8Array.of(1), Uint8Array.of(2), false);
     const { report, copy } = await rescue(bytes);

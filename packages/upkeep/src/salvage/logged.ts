@@ -4,9 +4,7 @@ import {
   isSameCommit,
   type Overlay,
   OverlayDraft,
-  offsetIn,
   pagesOf,
-  readSegment,
   readSegments,
   type RecordReader,
   Replay,
@@ -14,7 +12,7 @@ import {
   type Segment,
   startOf,
 } from '@treering/store/records';
-import { unlessDamaged } from './readable';
+import { readSegmentPages, unlessDamaged } from '../base/whole-file';
 
 const MOST_GAPS_LISTED = 10;
 
@@ -126,19 +124,4 @@ export class SalvagedEdits {
       else this.leftOut++;
     }
   }
-}
-
-/** Page by page through `attempt`, so that one bad sector does not take the rest with it. */
-export function readSegmentPages(
-  records: RecordReader,
-  segment: Segment,
-  attempt: (page: number, read: () => void) => void,
-): Uint8Array {
-  const { pageBytes } = records;
-  const bytes = new Uint8Array(pagesOf(segment) * pageBytes);
-  for (let at = 0; at < bytes.length; at += pageBytes) {
-    const page = offsetIn(records, segment, at) / pageBytes;
-    attempt(page, (): void => readSegment(records, segment, bytes, at, at + pageBytes));
-  }
-  return bytes;
 }

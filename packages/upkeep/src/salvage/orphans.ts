@@ -26,8 +26,9 @@ import {
   storedKind,
 } from '@treering/store/records';
 import type { Task } from '../base/task';
+import { unlessDamaged } from '../base/whole-file';
 import type { DamagedFile } from './damaged-file';
-import { tryOpen, unlessDamaged } from './readable';
+import { tryOpen } from './readable';
 
 /** Whose tree a node is part of, where that is known. */
 export type Owner = NamedHeader | 'catalog' | undefined;

@@ -3,7 +3,6 @@ import {
   ADDRESS_BYTES,
   ByteWriter,
   compareBytes,
-  hasCode,
   MAX_NODE_BYTES,
   Node,
   parseNode,
@@ -22,7 +21,7 @@ import {
   type Span,
   walkTree,
 } from '@treering/store/records';
-import { unlessCorrupt } from '../base/whole-file';
+import { unlessCorrupt, unlessDamaged } from '../base/whole-file';
 
 /** An entry whose leaf and value have both passed their checks. */
 export interface Found {
@@ -55,16 +54,6 @@ export interface Guide {
   childrenOf(branch: Root): Root[] | undefined;
   /** Told of each node that the reading comes to. */
   visit(address: Address): void;
-}
-
-/** The result, or nothing if what it needs is damaged: by a bad checksum, or by a bad sector. */
-export function unlessDamaged<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (hasCode(error, 'CORRUPT') || hasCode(error, 'IO')) return undefined;
-    throw error;
-  }
 }
 
 /** The node, if it is sound and is what its parent says. */

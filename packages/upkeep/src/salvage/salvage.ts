@@ -17,12 +17,12 @@ import {
 } from '@treering/store/records';
 import { secretOf, type SecretOptions } from '../base/options';
 import { Task, type TaskOptions } from '../base/task';
-import { catalogAt } from '../base/whole-file';
+import { catalogAt, unlessDamaged } from '../base/whole-file';
 import { entryDecoder, whyUndecodable } from '../check/catalog-audit';
 import { DamagedFile } from './damaged-file';
 import { SalvagedEdits } from './logged';
 import { referenceTo } from './orphans';
-import { type Found, readTree, unlessDamaged } from './readable';
+import { type Found, readTree } from './readable';
 import type { FoundCollection, Loss, SalvagedCollection, SalvageReport } from './report';
 import { type OlderTree, type RescuePlan, rescueTree } from './rescue';
 import { Search, type Stray } from './search';

@@ -9,6 +9,7 @@ import {
   walkTree,
 } from '@treering/store/records';
 import type { Task } from '../base/task';
+import { unlessDamaged } from '../base/whole-file';
 import { type DamagedFile, type Liveness, livenessOf } from './damaged-file';
 import {
   describeOrphan,
@@ -20,7 +21,7 @@ import {
   type Owner,
   scanNodes,
 } from './orphans';
-import { type Guide, tryOpen, unlessDamaged } from './readable';
+import { type Guide, tryOpen } from './readable';
 
 /** Orphans of one collection that could not be put back in their place. */
 export interface Stray {
