@@ -89,10 +89,23 @@ describe.each([
     expect(warnings).toMatch(/logged values of .tree., 1 could not be read/);
   });
 
-  test('keeps the trees when the list of segments is lost', async () => {
+  test('keeps the closed segments when the list of segments is lost', async () => {
+    const { log, revision } = sample.file().header;
     const { report, copy, warnings } = await rescue(
-      destroy(sample.bytes(), sample.file().header.log.offset / PAGE_BYTES),
+      destroy(sample.bytes(), log.offset / PAGE_BYTES),
     );
+    expect(report).toMatchObject({ complete: false, revision });
+    expect(warnings).toContain(`Any revision after ${revision} is missing`);
+    expect(warnings).toContain(`changes of revision ${revision} may be missing`);
+    for (const row of lacking(copy))
+      expect(sample.db.tree('tree').get(row).step + 2).toBeGreaterThanOrEqual(revision);
+  });
+
+  test('keeps the trees when the free list is lost with the list of segments', async () => {
+    const { log, freeListLast } = sample.file().header;
+    const bytes = sample.bytes();
+    for (const { offset } of [log, freeListLast]) destroy(bytes, offset / PAGE_BYTES);
+    const { report, copy, warnings } = await rescue(bytes);
     expect(report.complete).toBe(false);
     expect(warnings).toContain("list of the log's pages is unreadable");
     for (const row of lacking(copy)) expect(sample.db.tree('tree').get(row)).toHaveProperty('step');

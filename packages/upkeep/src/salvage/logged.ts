@@ -1,10 +1,10 @@
 import { spanOf } from '@treering/core';
 import {
   type Header,
-  isSameCommit,
   type Overlay,
   OverlayDraft,
   pagesOf,
+  readCommitRecord,
   readSegments,
   type RecordReader,
   Replay,
@@ -13,6 +13,7 @@ import {
   startOf,
 } from '@treering/store/records';
 import { readSegmentPages, unlessDamaged } from '../base/whole-file';
+import { claimedAddress } from './readable';
 
 const MOST_GAPS_LISTED = 10;
 
@@ -30,17 +31,38 @@ export interface SalvagedLog {
 export function salvageLog(records: RecordReader, header: Header, previous?: Header): SalvagedLog {
   const nothing = { overlays: new Map(), segments: [], revision: header.revision, warnings: [] };
   if (header.log === undefined) return nothing;
-  const listOf = (each: Header | undefined): Segment[] | undefined =>
-    unlessDamaged(() => each?.log && readSegments(records, each.log));
-  const segments = listOf(header);
+  const { log } = header;
+  const segments = unlessDamaged((): Segment[] => readSegments(records, log));
   if (segments !== undefined) return gather(records, segments, header.revision);
-  // The header before it names the same entries, but for the last.
-  const earlier = previous && !isSameCommit(header, previous) ? listOf(previous) : undefined;
+  const earlier =
+    unlessDamaged(() => previous?.log && readSegments(records, previous.log)) ??
+    unlessDamaged(() => replacedList(records, header));
   const { warnings, ...found } = earlier ? gather(records, earlier, header.revision) : nothing;
   const warning =
-    "The list of the log's pages is unreadable. Any of the latest small commits, " +
-    `also before revision ${found.revision}, may be missing wholly or in part.`;
+    "The list of the log's pages is unreadable. " +
+    (earlier
+      ? `Any revision after ${found.revision} is missing.`
+      : `Any of the latest small commits, also before revision ${found.revision}, may be missing wholly or in part.`);
   return { ...found, warnings: [warning, ...warnings] };
+}
+
+/** The list of the header before, which names all entries but the last before this one. It waits to be freed. */
+function replacedList(records: RecordReader, header: Header): Segment[] | undefined {
+  const { replaced = [] } = header.freeListLast
+    ? readCommitRecord(records, header.freeListLast)
+    : {};
+  for (const { page: first, count, birth } of replaced) {
+    for (let page = first; page < Math.min(first + count, header.endPage); page++) {
+      const segments = unlessDamaged((): Segment[] | undefined => {
+        const address = claimedAddress(records, page);
+        return address?.birth === birth ? readSegments(records, address) : undefined;
+      });
+      // Each revision since has used up one sequence, which no other record will seem to say.
+      const firstRevision = header.revision + 1 - (header.sequence - birth);
+      if (segments?.at(-1)?.firstRevision === firstRevision) return segments;
+    }
+  }
+  return undefined;
 }
 
 function gather(

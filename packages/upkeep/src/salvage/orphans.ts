@@ -18,17 +18,14 @@ import {
   firstDataPage,
   type NodeStore,
   PageSet,
-  readEnvelope,
-  RECORD_KIND,
   Reference,
   type Root,
   type Span,
-  storedKind,
 } from '@treering/store/records';
 import type { Task } from '../base/task';
 import { unlessDamaged } from '../base/whole-file';
 import type { DamagedFile } from './damaged-file';
-import { tryOpen } from './readable';
+import { claimedAddress, tryOpen } from './readable';
 
 /** Whose tree a node is part of, where that is known. */
 export type Owner = NamedHeader | 'catalog' | undefined;
@@ -157,18 +154,12 @@ export async function* scanNodes(
   }
 }
 
-/** Enough of a page for its link, size and envelope. */
-const pageStart = new Uint8Array(64);
-
 /** Version 0.1.0's `restore` gave nodes the envelope of a value, so those are tried as well. */
 export function nodeAt(nodes: NodeStore, page: number): Reference | undefined {
-  const { device, pageBytes, cipher } = nodes.records;
-  const offset = page * pageBytes;
   return unlessDamaged((): Reference | undefined => {
-    device.read(pageStart.fill(0), offset);
-    if (storedKind(pageStart) > RECORD_KIND.node) return undefined;
-    const envelope = readEnvelope(pageStart, cipher !== undefined);
-    const node = nodes.read({ ...envelope, offset, runPages: 0, hasLinks: true });
+    const address = claimedAddress(nodes.records, page);
+    if (address === undefined) return undefined;
+    const node = nodes.read(address);
     return Object.assign(new Reference(nodes, 'node', referenceTo(node)), { node });
   });
 }

@@ -15,10 +15,13 @@ import {
   linkAt,
   NEXT_BYTES,
   type NodeStore,
+  readEnvelope,
+  RECORD_KIND,
   type RecordReader,
   type Reference,
   type Root,
   type Span,
+  storedKind,
   walkTree,
 } from '@treering/store/records';
 import { unlessCorrupt, unlessDamaged } from '../base/whole-file';
@@ -197,4 +200,18 @@ function bySearch(nodes: NodeStore, bytes: Uint8Array, branch: Root): Root[] | u
   }
   const isSure = total === branch.count && newestBirth === branch.address.birth;
   return isSure ? [...children.values()] : undefined;
+}
+
+/** Enough of a page for its link, size and envelope. */
+const pageStart = new Uint8Array(64);
+
+/** The address of the record that seems to start at a page, unless it is a node of the bookkeeping. */
+export function claimedAddress(
+  { device, pageBytes, cipher }: RecordReader,
+  page: number,
+): Address | undefined {
+  const offset = page * pageBytes;
+  device.read(pageStart.fill(0), offset);
+  if (storedKind(pageStart) > RECORD_KIND.node) return undefined;
+  return { ...readEnvelope(pageStart, cipher !== undefined), offset, runPages: 0, hasLinks: true };
 }
