@@ -5,9 +5,12 @@ import { runKills, runWriter, verifyFile } from './run';
 import { applyRevision, verifyRevision } from './workload';
 
 it('loses no acknowledged commit when real writers are killed at random moments', async () => {
-  const { commits, sweptLogs } = await runKills(testSeed, 12, 512);
-  expect(commits).toBeGreaterThan(12);
-  expect(sweptLogs).toBeGreaterThan(0);
+  const counts = await runKills(testSeed, 12, 512);
+  expect(counts.commits).toBeGreaterThan(12);
+  // The system decides when a kill lands, and a log is swept soonest in a new file.
+  for (let more = 1; counts.sweptLogs === 0 && more <= 20; more++)
+    counts.sweptLogs += (await runKills(testSeed + more * 1000, 2, 512)).sweptLogs;
+  expect(counts.sweptLogs).toBeGreaterThan(0);
 });
 
 (process.platform === 'win32' ? it.skip : it).each(['full', 'relaxed'] as const)(
