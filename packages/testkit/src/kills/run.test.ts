@@ -9,7 +9,7 @@ it('loses no acknowledged commit when real writers are killed at random moments'
   expect(counts.commits).toBeGreaterThan(12);
   // The system decides when a kill lands, and a log is swept soonest in a new file.
   for (let more = 1; counts.sweptLogs === 0 && more <= 20; more++)
-    counts.sweptLogs += (await runKills(testSeed + more * 1000, 2, 512)).sweptLogs;
+    counts.sweptLogs += (await runKills(testSeed + more * 1000, 3, 512)).sweptLogs;
   expect(counts.sweptLogs).toBeGreaterThan(0);
 });
 

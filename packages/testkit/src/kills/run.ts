@@ -110,7 +110,7 @@ export async function runKills(
         log: random.chance(0.9),
       };
       const job = { file, seed, options };
-      const afterLines = random.chance(0.2) ? 1 : random.between(2, random.pick([20, 120]));
+      const afterLines = random.chance(0.2) ? 1 : random.between(2, 20) + random.pick([0, 80]);
       const kill = { afterLines, delayMs: random.below(25) };
       const { acknowledged } = await runWriter(job, { kill }, random.pick(availableSurroundings()));
       revision = acknowledged ?? revision;

@@ -31,7 +31,7 @@ async function main({ file, seed, options }: WriterJob): Promise<void> {
       say(revision);
       if (random.chance(0.05)) db.flush();
       // Both of these end a log.
-      if (isCalm(revision) && random.chance(0.9)) continue;
+      if (isCalm(revision) && random.chance(0.97)) continue;
       if (random.chance(0.03)) await db.compact();
       if (random.chance(0.05)) {
         db.close();
