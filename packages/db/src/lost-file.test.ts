@@ -194,7 +194,7 @@ posixDescribe('otherwise', () => {
     ['full', 3],
   ])('a small %s commit costs %i checks', (durability, checks) => {
     const { db, tree } = inUse({ durability });
-    const status = jest.spyOn(FileDevice.prototype, 'surelyHasName');
+    const status = jest.spyOn(FileDevice.prototype, 'status');
     tree.set(1, 'counted');
     expect(status).toHaveBeenCalledTimes(checks);
     db.close();

@@ -24,8 +24,8 @@ export class FailStopDevice implements Device {
   }
 
   /** From now on, every change passes through the guard that this returns. */
-  watchFile(slots: HeaderSlots, isOurTurn: boolean, hasLogChanged: () => boolean): FileGuard {
-    return (this.#changes = new FileGuard(this.#device, slots, isOurTurn, hasLogChanged));
+  watchFile(slots: HeaderSlots, isOurTurn: boolean, isTailIntact: TailCheck): FileGuard {
+    return (this.#changes = new FileGuard(this.#device, slots, isOurTurn, isTailIntact));
   }
 
   requireHealthy(): void {
@@ -89,17 +89,23 @@ export class FailStopDevice implements Device {
 const UNCHECKED_BYTES = 1024 * 1024;
 const ONE_BYTE = new Uint8Array(1);
 
+/** Whether the file has the log's last entry, if the writer knows of one. */
+type TailCheck = () => boolean | undefined;
+
+/** Where a commit stands that only appends to the log. Its check would be half its cost if it were whole. */
+type Append = 'without a sync' | 'before its sync' | 'after its sync';
+
 /**
  * Notices that a writer's file has been removed, overwritten or cut short, which no lock prevents
- * and no write reports. A check asks whether the file has a name, and reads its headers, the log's
- * last checksum and its last byte. Only real files are checked.
+ * and no write reports. A whole check is one `fstat`, and a read of the headers and of the log's
+ * last checksum. Only real files are checked.
  */
 export class FileGuard {
   /** Once the file is lost, it stays so. */
   #loss: string | undefined = undefined;
   readonly #device: Device;
   readonly #slots: HeaderSlots;
-  readonly #hasLogChanged: () => boolean;
+  readonly #isTailIntact: TailCheck;
   readonly #isFile: boolean;
   /** Some file systems count no names. */
   readonly #hadName: boolean;
@@ -110,16 +116,11 @@ export class FileGuard {
   #uncheckedBytes: number = 0;
 
   /** `slots` are those through which the writer writes, so a change in them is not its own. */
-  constructor(
-    device: Device,
-    slots: HeaderSlots,
-    isOurTurn: boolean,
-    hasLogChanged: () => boolean,
-  ) {
+  constructor(device: Device, slots: HeaderSlots, isOurTurn: boolean, isTailIntact: TailCheck) {
     const status = device.status?.();
     this.#device = device;
     this.#slots = slots;
-    this.#hasLogChanged = hasLogChanged;
+    this.#isTailIntact = isTailIntact;
     this.#isFile = status !== undefined;
     this.#hadName = (status?.nlink ?? 0) > 0;
     this.#isOurTurn = isOurTurn;
@@ -130,19 +131,17 @@ export class FileGuard {
   /** Looks at the file. Between turns, only a removal can be told from another writer's work. */
   isLost(): boolean {
     if (!this.#isFile || this.#loss !== undefined) return this.#isFile;
-    const device = this.#device;
-    const mayBeRemoved = this.#hadName && !device.surelyHasName?.();
-    if (mayBeRemoved && device.status?.()?.nlink === 0) this.#loss = 'removed or replaced';
-    else if (!this.#isOurTurn) return false;
+    const status = this.#device.status?.();
+    if (status?.nlink === 0 && this.#hadName) this.#loss = 'removed or replaced';
+    else if (status === undefined || !this.#isOurTurn) return false;
     else if (this.#slots.refresh()) this.#loss = 'overwritten';
-    else if (this.#leastBytes > 0 && !device.read(ONE_BYTE, this.#leastBytes - 1))
-      this.#loss = 'cut short';
-    else if (this.#hasLogChanged()) this.#loss = 'overwritten';
+    else if (status.size < this.#leastBytes) this.#loss = 'cut short';
+    else if (this.#isTailIntact() === false) this.#loss = 'overwritten';
     return this.#loss !== undefined;
   }
 
-  check(): void {
-    if (!this.isLost()) return;
+  check(append?: Append): void {
+    if ((append && this.#isFitFor(append)) || !this.isLost()) return;
     throw new TreeringError(
       'IO',
       `${this.#device.name} was ${this.#loss} while it was open, so nothing more can be ` +
@@ -165,8 +164,8 @@ export class FileGuard {
   }
 
   /** Runs `work`, which calls none of the user's code, with one check for all its small writes. */
-  checkOnceFor<T>(work: () => T): T {
-    this.check();
+  checkOnceFor<T>(work: () => T, append?: Append): T {
+    this.check(append);
     this.#uncheckedBytes = UNCHECKED_BYTES;
     try {
       return work();
@@ -185,6 +184,19 @@ export class FileGuard {
     this.check();
     this.#leastBytes = sizeBytes;
     this.#device.truncate(sizeBytes);
+  }
+
+  /** No other file has the log's last checksum in its place, so that stands in for the headers. */
+  #isFitFor(append: Append): boolean {
+    if (!this.#isFile || this.#loss !== undefined || !this.#isTailIntact()) return false;
+    // Appending harms no file that has been removed, and the check after the sync reports it.
+    if (append === 'before its sync') return true;
+    const device = this.#device;
+    if (append === 'after its sync') {
+      return device.surelyHasName?.() === true && device.read(ONE_BYTE, this.#leastBytes - 1) > 0;
+    }
+    const status = device.status?.();
+    return status !== undefined && status.nlink > 0 && status.size >= this.#leastBytes;
   }
 
   /** A header does not say which database it is of, so this can only ask whether it could follow. */

@@ -84,10 +84,8 @@ export class Writer {
     this.#hasLock = !context.takesTurns;
     this.#headerAtOpen = headerAtOpen;
     this.#entryNonce = newNonce(context.host);
-    this.#guard = context.device.watchFile(
-      this.#slots,
-      this.#hasLock,
-      (): boolean => this.#hasCaughtUp && !context.log.isTailIntact(),
+    this.#guard = context.device.watchFile(this.#slots, this.#hasLock, () =>
+      this.#hasCaughtUp ? context.log.isTailIntact() : undefined,
     );
   }
 
@@ -190,11 +188,9 @@ export class Writer {
       this.requireHealthy();
       // Which slot is safe to write is not known while a sync is in flight, so overtake it.
       if (this.#syncsInFlight > 0) headers.sync();
-      const publish = this.#guard.checkOnceFor(
-        () =>
-          (isOnlyData && this.#writeEntry(transaction, headers)) ||
-          this.#writeFullCheckpoint(transaction, headers, isOnlyData),
-      );
+      const publish =
+        (isOnlyData && this.#writeEntry(transaction, headers, mode)) ||
+        this.#guard.checkOnceFor(() => this.#writeFullCheckpoint(transaction, headers, isOnlyData));
       if (publish === undefined) return false;
       if (mode === 'now') this.#syncAndCheck(headers);
       publish();
@@ -241,9 +237,10 @@ export class Writer {
   async syncAsync(): Promise<void> {
     this.#syncsInFlight++;
     try {
+      const isAppend = this.#headers?.synced === this.#headers?.latest;
       await this.#headers?.syncAsync();
       // Unless the handle was closed meanwhile, which checked.
-      if (this.#headers !== undefined) this.#guard.check();
+      if (this.#headers !== undefined) this.#guard.check(isAppend ? 'after its sync' : undefined);
     } finally {
       this.#syncsInFlight--;
       this.#endTurn();
@@ -310,7 +307,11 @@ export class Writer {
   }
 
   /** Logs the commit, unless the log cannot hold it. What this returns makes it the latest. */
-  #writeEntry(transaction: PageTransaction, headers: DurableHeaders): Publish | undefined {
+  #writeEntry(
+    transaction: PageTransaction,
+    headers: DurableHeaders,
+    mode: SyncMode,
+  ): Publish | undefined {
     const { host, log } = this.#context;
     const { edits, catalog, base } = transaction;
     const finished = catalog.logged && edits?.finish(catalog.logged, base.revision + 1);
@@ -333,10 +334,13 @@ export class Writer {
       (this.#entryNonce = (this.#entryNonce + 1) >>> 0),
     );
     if (!log.fits(frame)) {
-      const next = continueLog(transaction, edits, entry, frame, newNonce(host));
-      return this.#writeHeader(transaction, headers, next, frame.timeMs);
+      return this.#guard.checkOnceFor((): Publish | undefined => {
+        const next = continueLog(transaction, edits, entry, frame, newNonce(host));
+        return this.#writeHeader(transaction, headers, next, frame.timeMs);
+      });
     }
-    headers.append(entry, frame);
+    const append = mode === 'later' ? 'without a sync' : 'before its sync';
+    this.#guard.checkOnceFor((): void => headers.append(entry, frame), append);
     return (): void => log.advance(frame, overlays, edits.draft);
   }
 
@@ -389,8 +393,9 @@ export class Writer {
 
   /** A sync takes long enough for the file to go meanwhile. */
   #syncAndCheck(headers: DurableHeaders): void {
+    const isAppend = headers.synced === headers.latest;
     headers.sync();
-    this.#guard.check();
+    this.#guard.check(isAppend ? 'after its sync' : undefined);
   }
 
   #holdsOurDatabase(): boolean {

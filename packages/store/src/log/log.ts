@@ -175,9 +175,9 @@ export class Log<Root extends LogRoot = Header> {
   }
 
   /** Whether the file still has the last entry, as a copy made before it does not. */
-  isTailIntact(): boolean {
+  isTailIntact(): boolean | undefined {
     const { end, checksum } = this.#tail;
-    if (this.head.logged === undefined || end === 0) return true;
+    if (this.head.logged === undefined || end === 0) return undefined;
     if (this.#reread.length < end) this.#reread = new Uint8Array(this.#bytes.length);
     readSegment(this.#records, this.#open, this.#reread, end - CHECKSUM_BYTES, end);
     return readUint32(this.#reread, end - CHECKSUM_BYTES) === checksum;
@@ -245,7 +245,7 @@ export class Log<Root extends LogRoot = Header> {
     const { header, segments } = this.head.logged as Logged;
     const { revision, timeMs, checksum } = (this.#tail = frame);
     this.head = {
-      ...this.#header,
+      ...this.head,
       revision,
       timeMs,
       logged: { header, segments, overlays, checksum },
