@@ -13,7 +13,7 @@ import type { Table } from '../table';
 import { keysUpTo, type User, user } from '../users';
 
 /** Enough one-key commits to fill the log twice over. */
-const FILLING_COMMITS = 200_000;
+const FILLING_COMMITS = 250_000;
 const GETS = 500_000;
 
 const TARGETS: Record<string, [most: number, unit: string]> = {
@@ -39,9 +39,10 @@ async function measure(folder: string, n: number): Promise<Figures> {
   const keys = keysUpTo(n);
   let updates = 0;
   function update(db: Database, commits: number, each: number, pick: (i: number) => number): void {
+    const users = db.tree<string, User>('users');
     for (let commit = 0; commit < commits; commit++) {
       db.write((tx) => {
-        const tree = db.tree<string, User>('users').in(tx);
+        const tree = users.in(tx);
         for (const end = updates + each; updates < end; updates++) {
           tree.set(keys[pick(updates)], user(pick(updates), updates));
         }
@@ -59,7 +60,7 @@ async function measure(folder: string, n: number): Promise<Figures> {
   update(db, n / 50, 100, atRandom);
   update(db, FILLING_COMMITS, 1, atRandom);
   await db.backup(at('packed.db'), { revision: db.revision });
-  const churnedShare = sizeOf('live.db') / sizeOf('packed.db');
+  const churnedBytes = sizeOf('live.db');
   // A copy of an open file is what a kill leaves.
   for (const name of ['killed.db', 'read.db']) {
     fs.copyFileSync(at('live.db'), at(name));
@@ -68,6 +69,7 @@ async function measure(folder: string, n: number): Promise<Figures> {
     fs.closeSync(descriptor);
   }
   db.close();
+  const churnedShare = Math.max(churnedBytes, sizeOf('live.db')) / sizeOf('packed.db');
 
   const before = await memoryInUse();
   const reader = open(at('read.db'), { readOnly: true });
@@ -107,7 +109,7 @@ export const suite: Suite = {
     {
       caption:
         `${formatNumber(results.entries)} objects of six fields are loaded in random order and ` +
-        'updated at random, twice over in commits of a hundred, and then 200,000 times in commits ' +
+        'updated at random, twice over in commits of a hundred, and then 250,000 times in commits ' +
         'of one, which leaves the log full. Commits are relaxed, and nothing is flushed.',
       header: ['with a full log', 'measured', 'target'],
       rows: Object.entries(TARGETS).map(([figure, [most, unit]]) => [

@@ -3,7 +3,7 @@
 import { type Address, compareBytes, NO_BYTES } from '@treering/core';
 import type { Frame } from '../log/entries';
 import type { Overlay } from '../log/overlay';
-import type { Logged } from '../log/replay';
+import type { Head, Logged } from '../log/replay';
 import {
   type Cut,
   encodeSegments,
@@ -25,7 +25,7 @@ const MOST_SEGMENT_BYTES = 256 * 1024;
 const LOG_SHARE = 1 / 8;
 const LEAST_LOG_UNITS = 16;
 /** Opening after a kill replays about so much. An entry takes longer to open if it is sealed. */
-const MOST_LOG_BYTES = 8 * 1024 * 1024;
+const MOST_LOG_BYTES = 12 * 1024 * 1024;
 const SEALED_LOG_SHARE = 1 / 2;
 /** A slice makes one node for so many bytes of log, or for fewer as the log grows past its size. */
 const LOG_BYTES_PER_NODE = 512;
@@ -33,6 +33,9 @@ const LOG_BYTES_PER_NODE = 512;
 const PACE_DOUBLINGS = 8;
 /** So many edits take about as long as writing a node. */
 const EDITS_PER_NODE = 16;
+/** Ending a log goes in slices of this share of the file's pages, or of so many. */
+const ENDING_SHARE = 1 / 32;
+const LEAST_ENDING_NODES = 32;
 
 /** The log that a header is to name. */
 export interface NextLog {
@@ -57,7 +60,15 @@ export function startLog(transaction: PageTransaction, salt: number): NextLog {
   return openSegment(transaction, [], lapStart(0), 0, salt);
 }
 
-/** For a transaction whose entry does not fit in the open segment. */
+/** How many nodes a slice should make before the log is ended, or 0 if the rest can go at once. */
+export function endingSliceNodes({ endPage, logged }: Head): number {
+  const nodeCount = Math.max(endPage * ENDING_SHARE, LEAST_ENDING_NODES);
+  let editCount = 0;
+  for (const { edits } of logged?.overlays.values() ?? []) editCount += edits.size;
+  return Math.min(editCount, endPage / 2) > nodeCount ? nodeCount : 0;
+}
+
+/** For a transaction whose entry does not fit in the open segment, or that has none and only merges. */
 export function continueLog(
   transaction: PageTransaction,
   edits: LoggedEdits,
@@ -72,15 +83,14 @@ export function continueLog(
   const fullBytes = fullLogBytes(base);
   const logBytes = segments.reduce((sum: number, { length }: Segment) => sum + length, frame.end);
   const pace = 2 ** (PACE_DOUBLINGS * Math.max(logBytes / fullBytes - 1, 0));
-  const cut =
-    logBytes < fullBytes
-      ? last.cut
-      : mergeSlice(transaction, edits, last.cut, (frame.end / LOG_BYTES_PER_NODE) * pace);
+  const pacedNodes = logBytes < fullBytes ? 0 : (frame.end / LOG_BYTES_PER_NODE) * pace;
+  const nodeCount = entry.length > 0 ? pacedNodes : endingSliceNodes(base);
+  const cut = nodeCount > 0 ? mergeSlice(transaction, edits, last.cut, nodeCount) : last.cut;
 
   const pageCount = Math.ceil(frame.end / pageBytes);
   const closed: Segment = {
     ...last,
-    extents: [...last.extents, ...draft.takePages(pageCount - pagesOf(last))],
+    extents: [...last.extents, ...draft.takePages(Math.max(pageCount - pagesOf(last), 0))],
     length: frame.end,
     checksum: frame.checksum,
     syncedBytes: frame.syncedBytes,
@@ -132,10 +142,9 @@ function openSegment(
   const { pageBytes } = base;
   const sizeBytes = Math.max(wantedBytes, LEAST_SEGMENT_UNITS * Math.min(pageBytes, UNIT_BYTES));
   const extents = draft.takePages(Math.ceil(sizeBytes / pageBytes));
-  // This commit is the next revision, and the segment starts with the one after.
   const open: Segment = {
     salt,
-    firstRevision: base.revision + 2,
+    firstRevision: base.revision + (transaction.isUpkeep ? 1 : 2),
     cut,
     extents,
     length: 0,

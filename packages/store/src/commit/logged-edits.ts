@@ -1,4 +1,4 @@
-import type { ByteSpan, ByteWriter } from '@treering/core';
+import type { ByteSpan, ByteWriter, Memory } from '@treering/core';
 import { EditList } from '../log/entries';
 import { Overlay, OverlayDraft } from '../log/overlay';
 import type { Logged } from '../log/replay';
@@ -19,7 +19,7 @@ export class LoggedEdits {
   readonly #savepoints: [listBytes: number, replaced: number, edited: number][] = [];
 
   /** `spare` and `buffer` are memory that goes from one transaction to the next. */
-  constructor(spare: Uint8Array[], buffer: ByteWriter) {
+  constructor(spare: Memory[], buffer: ByteWriter) {
     this.draft = new OverlayDraft(spare);
     this.#list = new EditList(buffer);
   }

@@ -1,7 +1,8 @@
-import { ByteWriter, TreeringError } from '@treering/core';
+import { ByteWriter, NO_BYTES, TreeringError } from '@treering/core';
 import type { DraftContext } from '../graph/page-draft';
 import type { Host } from '../host/host';
 import type { PeerPins, Peers } from '../host/peers';
+import type { Frame } from '../log/entries';
 import type { Log } from '../log/log';
 import type { Head } from '../log/replay';
 import { type Header, HeaderSlots, isSameCommit, newNonce } from '../pages/header';
@@ -11,7 +12,13 @@ import type { AlgorithmOf } from '../revisions/catalog';
 import type { Pins } from '../sharing/pins';
 import { FreeList } from '../space/free-list';
 import { Bookkeeping } from './bookkeeping';
-import { continueLog, largestEntryBytes, type NextLog, startLog } from './checkpoint';
+import {
+  continueLog,
+  endingSliceNodes,
+  largestEntryBytes,
+  type NextLog,
+  startLog,
+} from './checkpoint';
 import { DurableHeaders } from './durable-headers';
 import type { FailStopDevice, FileGuard } from './guarded-device';
 import { LoggedEdits } from './logged-edits';
@@ -173,7 +180,7 @@ export class Writer {
   }
 
   /** Says whether there was anything to commit. The transaction is over even if this throws. */
-  commit(mode: SyncMode): boolean {
+  commit(mode: SyncMode, isSlice: boolean = false): boolean {
     const [transaction, headers] = [this.#transaction, this.#headers];
     if (!transaction || !headers) throw new Error('no transaction is open');
     const { tags, isUpkeep, keepRevisions, base, changesData } = transaction;
@@ -190,6 +197,13 @@ export class Writer {
       if (this.#syncsInFlight > 0) headers.sync();
       const publish =
         (isOnlyData && this.#writeEntry(transaction, headers, mode)) ||
+        (isSlice &&
+          this.#writeSlice(
+            transaction,
+            headers,
+            NO_BYTES,
+            this.#context.log.noEntry(base.timeMs),
+          )) ||
         this.#guard.checkOnceFor(() => this.#writeFullCheckpoint(transaction, headers, isOnlyData));
       if (publish === undefined) return false;
       if (mode === 'now') this.#syncAndCheck(headers);
@@ -213,13 +227,18 @@ export class Writer {
     }
   }
 
-  /** Merges the log into the trees, if there is one, in a commit that changes no data. */
+  /**
+   * Merges the log into the trees, if there is one, in commits that change no data. Each reuses the
+   * pages that those before it replaced, where a single one would need room for all of them.
+   */
   endLog(): void {
     this.keepingLock((): void => {
+      const { log, logs } = this.#context;
       this.#takeTurn();
-      if (this.#context.log.head.logged === undefined) return;
-      this.begin().isUpkeep = true;
-      this.commit('now');
+      while (log.head.logged !== undefined) {
+        this.begin().isUpkeep = true;
+        this.commit('now', logs && endingSliceNodes(log.head) > 0);
+      }
     });
   }
 
@@ -333,15 +352,25 @@ export class Writer {
       host.time(),
       (this.#entryNonce = (this.#entryNonce + 1) >>> 0),
     );
-    if (!log.fits(frame)) {
-      return this.#guard.checkOnceFor((): Publish | undefined => {
-        const next = continueLog(transaction, edits, entry, frame, newNonce(host));
-        return this.#writeHeader(transaction, headers, next, frame.timeMs);
-      });
-    }
+    if (!log.fits(frame)) return this.#writeSlice(transaction, headers, entry, frame);
     const append = mode === 'later' ? 'without a sync' : 'before its sync';
     this.#guard.checkOnceFor((): void => headers.append(entry, frame), append);
     return (): void => log.advance(frame, overlays, edits.draft);
+  }
+
+  /** A checkpoint that keeps the log. */
+  #writeSlice(
+    transaction: PageTransaction,
+    headers: DurableHeaders,
+    entry: Uint8Array,
+    frame: Frame,
+  ): Publish | undefined {
+    headers.syncHeader();
+    return this.#guard.checkOnceFor((): Publish | undefined => {
+      const edits = transaction.edits as LoggedEdits;
+      const next = continueLog(transaction, edits, entry, frame, newNonce(this.#context.host));
+      return this.#writeHeader(transaction, headers, next, frame.timeMs);
+    });
   }
 
   #writeFullCheckpoint(

@@ -220,6 +220,43 @@ describe('the pages of a log', () => {
     expect(soundStepOf(worst.open())).toBe(synced);
   });
 
+  it('are merged at a close in slices, which need little room and survive a power cut anywhere', () => {
+    const file = new LoggedFile();
+    const db = file.open(RELAXED);
+    const tree = db.tree<number, string>('rows');
+    db.write((tx) => {
+      for (let key = 0; key < 1500; key++) tree.in(tx).set(key, 'old'.repeat(33));
+    });
+    for (let n = 0; n < 600; n++) tree.set((n * 7) % 1500, 'new'.repeat(n % 2 ? 33 : 1));
+    db.flush();
+    const [rows, revision, sizeBytes] = [String([...tree]), db.revision, file.disk.sizeBytes];
+    const [before, reader] = [file.killed(), file.open({ readOnly: true })];
+    const { calls, sync } = file.disk.counts;
+    db.close();
+    expect(file.disk.counts.sync - sync).toBeGreaterThan(6);
+    expect(file.disk.sizeBytes).toBeLessThan(1.2 * sizeBytes);
+    const expectSame = (each) =>
+      expect([
+        String([...each.tree('rows')]) === rows,
+        each.revision,
+        each.check().problems,
+      ]).toEqual([true, revision, []]);
+    const callCount = file.disk.counts.calls - calls;
+    expectSame(reader);
+    for (let call = 1; call < callCount; call += Math.ceil(callCount / 25)) {
+      const copy = before.killed(testSeed + call);
+      const closing = copy.open();
+      copy.disk.crashAt(call);
+      expect(() => closing.close()).toThrow(failure('IO'));
+      copy.disk.powerCut();
+      const next = copy.killed();
+      const recovered = next.open();
+      expectSame(recovered);
+      recovered.tree('rows').set(0, 'later');
+      expect(next.killed().open().tree('rows').get(0)).toBe('later');
+    }
+  });
+
   it('go at a clean close, and stay few however long a small database runs', () => {
     const file = new LoggedFile();
     const db = file.start(RELAXED);

@@ -3,6 +3,7 @@ import {
   type Address,
   type ByteSpan,
   ByteWriter,
+  type Memory,
   NO_BYTES,
   readUint32,
   sameAddress,
@@ -43,7 +44,7 @@ export class Log<Root extends LogRoot = Header> {
   /** The newest commit that it has seen. */
   head: Root & LoggedRoot;
   /** Memory for the nodes of overlays. */
-  readonly spare: Uint8Array[] = [];
+  readonly spare: Memory[] = [];
   readonly #records: RecordReader;
   /** Whether anyone may still be reading an earlier commit than the head. */
   readonly #hasReaders: () => boolean;
@@ -228,6 +229,20 @@ export class Log<Root extends LogRoot = Header> {
     frame.end = start + bytes.length;
     frame.checksum = readUint32(bytes, bytes.length - CHECKSUM_BYTES);
     return [bytes, frame];
+  }
+
+  /** Stands for the entry of a checkpoint that has none. */
+  noEntry(timeMs: number): Frame {
+    const { end, revision, checksum } = this.#tail;
+    return {
+      start: end,
+      end,
+      syncedBytes: this.#syncedBytes,
+      revision,
+      timeMs,
+      previous: checksum,
+      checksum,
+    };
   }
 
   fits({ end }: Frame): boolean {

@@ -9,6 +9,7 @@ import {
   Editor,
   type Entries,
   type EntryCursor,
+  type Memory,
   NO_BYTES,
   Node,
   type NodeSource,
@@ -43,12 +44,12 @@ export class OverlayDraft implements Draft {
   openEdits: number = 0;
   /** The nodes of earlier versions that it has replaced. */
   readonly replaced: Node[] = [];
-  readonly #spare: Uint8Array[];
+  readonly #spare: Memory[];
   #epoch: number = --lastEpoch;
 
   /** `spare` is memory to reuse. No node is ever stored, so by default an address is only its offset. */
   constructor(
-    spare: Uint8Array[],
+    spare: Memory[],
     { sequence = 0, nodeBytes = NODE_BYTES, addressBytes = 6 }: Partial<Draft> = {},
   ) {
     this.#spare = spare;
@@ -59,7 +60,9 @@ export class OverlayDraft implements Draft {
 
   allocate(sizeBytes: number): Node {
     const reused = sizeBytes > this.nodeBytes ? undefined : this.#spare.pop();
-    const node = new Node(reused ?? new Uint8Array(Math.max(sizeBytes, this.nodeBytes)));
+    const bytes = reused?.bytes ?? new Uint8Array(Math.max(sizeBytes, this.nodeBytes));
+    const node = new Node(bytes);
+    node.words = reused?.words ?? new DataView(bytes.buffer);
     node.epoch = this.#epoch;
     return node;
   }
@@ -92,7 +95,7 @@ export class OverlayDraft implements Draft {
 
   #recycle(node: Node): void {
     const isReusable = node.roomBytes === this.nodeBytes && this.#spare.length < MAX_SPARE_BUFFERS;
-    if (isReusable) this.#spare.push(node.bytes);
+    if (isReusable) this.#spare.push({ bytes: node.bytes, words: node.words });
     node.release();
   }
 }
