@@ -10,6 +10,8 @@ const config: Config = {
   },
   transform: { '\\.ts$': '<rootDir>/scripts/jest-transform.cjs' },
   setupFilesAfterEnv: ['<rootDir>/packages/testkit/src/jest-setup.ts'],
+  // By default jest leaves one core idle, which on a small runner doubles the time.
+  maxWorkers: '100%',
   testTimeout: 120_000,
   coverageProvider: 'v8',
   coverageReporters: ['text', 'lcov'],

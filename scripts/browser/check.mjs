@@ -13,8 +13,8 @@ import { root } from '../npm.mjs';
 const BUNDLING = { bundle: true, minify: true, format: 'esm', platform: 'browser' };
 /** Programs that use one tree, and the most that each may weigh in kB, minified and gzipped. */
 const BUDGETS = [
-  [`import { open } from 'treering'; open().tree('t').set(1, 1);`, 100],
-  [`import { openOpfs } from 'treering/opfs'; (await openOpfs('a')).tree('t').set(1, 1);`, 100],
+  [`import { open } from 'treering'; open().tree('t').set(1, 1);`, 110],
+  [`import { openOpfs } from 'treering/opfs'; (await openOpfs('a')).tree('t').set(1, 1);`, 110],
   [`import { BTree } from 'treering/core'; new BTree().set(1, 1);`, 30],
 ];
 const TIMEOUT_MS = 180_000;

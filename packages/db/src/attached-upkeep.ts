@@ -44,8 +44,7 @@ export function checkAttached(scope: Scope): CheckResult {
         problems.push({ kind: 'index', message, collection, page: 0, revision: undefined });
     }
   };
-  if (scope.read(WHOLE_CATALOG, ({ hasAttached }: Catalog) => hasAttached))
-    store.readPinned(auditAll);
+  if (store.hasAttached) store.readPinned(auditAll);
   const truncated = problems.length > MAX_PROBLEMS;
   return { ok: problems.length === 0, problems: problems.slice(0, MAX_PROBLEMS), truncated };
 }

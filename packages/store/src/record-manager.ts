@@ -140,6 +140,10 @@ export class RecordManager implements Store {
     return this.latest().revision;
   }
 
+  get hasAttached(): boolean {
+    return this.latest().hasAttached === true;
+  }
+
   latestCatalog(): CatalogTree {
     return this.#catalogAt(this.latest());
   }

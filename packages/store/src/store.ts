@@ -54,6 +54,8 @@ export interface Store {
   readonly writer: StoreWriter | undefined;
   readonly recovery: Recovery | undefined;
   readonly revision: number;
+  /** Whether any revision in the file has attached collections. It reads no node. */
+  readonly hasAttached: boolean;
   /** Unless the handle is exclusive, reading it may throw `CORRUPT`; then use `readPinned`. */
   latestCatalog(): Catalog;
   readPinned<T>(work: (catalog: Catalog) => T): T;

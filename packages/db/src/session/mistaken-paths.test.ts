@@ -23,7 +23,9 @@ test.each([
   [/spaces or quotes/, ['a.db\n', ' a.db', '"a.db"']],
 ])('%s is said once of each of %j', (advice, paths) => {
   for (const path of paths) {
-    expect(warningsOf(() => warnOfMistakenPath(defaultHost, path))).toEqual([expect.stringMatching(advice)]);
+    expect(warningsOf(() => warnOfMistakenPath(defaultHost, path))).toEqual([
+      expect.stringMatching(advice),
+    ]);
   }
 });
 

@@ -1,6 +1,6 @@
-import { NO_BYTES, spanOf, Tree } from '@treering/core';
-import fc from 'fast-check';
+import { NO_BYTES, spanOf } from '@treering/core';
 import { Overlay, OverlayDraft, OverlayView } from './overlay';
+import fc from 'fast-check';
 
 const KEYS = 600;
 const keyOf = (n: number) => spanOf(Uint8Array.of(n >> 8, n & 255));
@@ -30,7 +30,7 @@ it('shows a tree as a sorted map with the same edits would be, and leaves earlie
   });
   fc.assert(
     fc.property(runs, runs, runs, moves, (stored, first, second, moves) => {
-      const [tree, model] = [new Overlay(NO_BYTES).edits as Tree, new Map<number, number>()];
+      const [tree, model] = [new Overlay(NO_BYTES).edits, new Map<number, number>()];
       const { editor } = new OverlayDraft([], { nodeBytes: 256 });
       for (const [key] of editsOf(stored)) {
         editor.put(tree, keyOf(key), { ...keyOf(0), external: false });

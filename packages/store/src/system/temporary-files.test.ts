@@ -9,6 +9,8 @@ jest.mock('./process', () => ({
   IS_WINDOWS: true,
   sleep: (ms) => mockSleep(ms),
 }));
+// The setup file has loaded the real one already.
+jest.resetModules();
 const { stageFile } = jest.requireActual('./temporary-files');
 
 afterEach(() => {
