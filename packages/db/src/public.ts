@@ -41,7 +41,13 @@ export type {
   Watcher,
 } from './api/database';
 export type { Deque, DequeOptions, DequeRange, ReadonlyDeque, WaitOptions } from './api/deque';
-export type { ExpiryOptions, Index, Indexes, IndexKeys, IndexOptions } from './api/indexes';
+export type {
+  ExpiryOptions,
+  CollectionIndex,
+  Indexes,
+  IndexKeys,
+  IndexOptions,
+} from './api/indexes';
 export type {
   HashMap,
   HashMapOptions,

@@ -1,10 +1,10 @@
-import type { CollectionSpec, Index, Range } from '@treering/db';
+import type { CollectionSpec, CollectionIndex, Range } from '@treering/db';
 import { invalid } from '../errors';
 import { type AnyHandle, Collection, type Row } from './collection';
 
 /** An index, which is asked by its own keys and answers with its collection's entries. */
 export class IndexCollection extends Collection<AnyIndex> {
-  constructor(index: Index<unknown, unknown, unknown>, owner: CollectionSpec) {
+  constructor(index: CollectionIndex<unknown, unknown, unknown>, owner: CollectionSpec) {
     // As in a table, a key may have many values. The commands that take an index only read.
     super(index as AnyIndex, { ...owner, kind: 'table', keyCodec: 'key', customKeyOrder: false });
   }
@@ -39,4 +39,4 @@ export class IndexCollection extends Collection<AnyIndex> {
   }
 }
 
-type AnyIndex = Index<unknown, unknown, unknown> & AnyHandle;
+type AnyIndex = CollectionIndex<unknown, unknown, unknown> & AnyHandle;

@@ -3,7 +3,7 @@ import {
   type CollectionKind,
   type CollectionSpec,
   type Database,
-  type Index,
+  type CollectionIndex,
   type Snapshot,
   specOf,
   standInCodec,
@@ -60,7 +60,7 @@ export function requireReadable(place: Place, name: string, index: string | unde
   if (index === undefined) return collection;
   const { map, spec } = collection;
   if (map === undefined) throw invalid(`${quoted(name)} is a ${spec.kind}, which has no indexes`);
-  return new IndexCollection(map.index(index) as Index<unknown, unknown, unknown>, spec);
+  return new IndexCollection(map.index(index) as CollectionIndex<unknown, unknown, unknown>, spec);
 }
 
 /** In a transaction, it creates a missing one. `compare` stands in for a custom order. */

@@ -77,12 +77,12 @@ export type AnyIndexKeys = Record<string, Key>;
  * A collection's entries, sorted by an index key of type `I` and then by primary key. Arguments
  * and ranges are index keys. Results are the collection's own keys and values.
  */
-export interface Index<I, K, V>
+export interface CollectionIndex<I, K, V>
   extends Omit<ReadonlySorted<I, Entry<K, V>>, 'keys'>, Iterable<Entry<K, V>> {
   readonly name: string;
   readonly size: number;
   /** The same index in a transaction or a snapshot. */
-  in(place: Transaction | Snapshot): Index<I, K, V>;
+  in(place: Transaction | Snapshot): CollectionIndex<I, K, V>;
   /** The first value that has this index key. */
   get(key: I): V | undefined;
   has(key: I): boolean;

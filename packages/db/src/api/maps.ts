@@ -10,7 +10,13 @@ import type {
   Scan,
 } from './collection';
 import type { Snapshot, Transaction } from './database';
-import type { AnyIndexKeys, AttachedOptions, ExpiryOptions, Index, Indexes } from './indexes';
+import type {
+  AnyIndexKeys,
+  AttachedOptions,
+  ExpiryOptions,
+  CollectionIndex,
+  Indexes,
+} from './indexes';
 
 /** The options of a tree and of a hash map. */
 export interface MapOptions<K, V, X = Indexes<V>>
@@ -23,7 +29,7 @@ export interface MapReads<K, V, I = AnyIndexKeys>
   /** The values of several keys, all from one revision. */
   getMany(keys: Iterable<K>): (V | undefined)[];
   /** A declared index. */
-  index<N extends keyof I & string>(name: N): Index<I[N], K, V>;
+  index<N extends keyof I & string>(name: N): CollectionIndex<I[N], K, V>;
   /** Nothing if the key is absent or has no deadline. */
   expiresAt(key: K): Date | undefined;
   has(key: K): boolean;

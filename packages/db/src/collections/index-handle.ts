@@ -15,7 +15,7 @@ import { appendKeyPart, AT_VALUE, attachedName, labelOf } from '@treering/kinds'
 import type { Catalog, StoredCollection } from '@treering/store';
 import { requireName } from '../api/arguments';
 import type { Entry, Scan } from '../api/collection';
-import type { Index } from '../api/indexes';
+import type { CollectionIndex } from '../api/indexes';
 import { AttachedCollection, type BuiltIndex, type Clock, IndexView } from '../attached/attached';
 import { attachedSpec, declarationsIn } from '../attached/declarations';
 import { entriesRange, INDEX_KEYS, indexKeyOf } from '../attached/index-layout';
@@ -81,7 +81,7 @@ export function openIndex<K, V>(
   scope: Scope,
   owner: Binding<K, V>,
   name: string,
-): Index<Key, K, V> {
+): CollectionIndex<Key, K, V> {
   // A program may ask for the index at each lookup.
   let binding = owner.indexBindings?.get(name) as IndexBinding<K, V> | undefined;
   if (binding === undefined) {

@@ -12,7 +12,7 @@ import type { StoredCollection } from '@treering/store';
 import type { TaskOptions } from '@treering/upkeep';
 import { requireList } from '../api/arguments';
 import type { Entry, Scan } from '../api/collection';
-import type { ExpiryOptions, Index } from '../api/indexes';
+import type { ExpiryOptions, CollectionIndex } from '../api/indexes';
 import type { HashMap, LocatedValue, TreeMap } from '../api/maps';
 import type { Mutations } from '../mutations/mutations';
 import type { Scope } from '../session/scope';
@@ -81,8 +81,8 @@ export class TreeHandle<K, V, I>
     return update(this.scope, this.binding, key, next, options);
   }
 
-  index<N extends keyof I & string>(name: N): Index<I[N], K, V> {
-    return openIndex(this.scope, this.binding, name) as Index<I[N], K, V>;
+  index<N extends keyof I & string>(name: N): CollectionIndex<I[N], K, V> {
+    return openIndex(this.scope, this.binding, name) as CollectionIndex<I[N], K, V>;
   }
 
   dropIndex(name: string): boolean {
@@ -191,8 +191,8 @@ export class HashMapHandle<K, V, I>
     return update(this.scope, this.binding, key, next, options);
   }
 
-  index<N extends keyof I & string>(name: N): Index<I[N], K, V> {
-    return openIndex(this.scope, this.binding, name) as Index<I[N], K, V>;
+  index<N extends keyof I & string>(name: N): CollectionIndex<I[N], K, V> {
+    return openIndex(this.scope, this.binding, name) as CollectionIndex<I[N], K, V>;
   }
 
   dropIndex(name: string): boolean {
