@@ -4,10 +4,8 @@ import {
   corrupt,
   Editor,
   NO_BYTES,
-  type Node,
   renderValue,
   type Rewriter,
-  sameAddress,
   spanOf,
   type Tree,
 } from '@treering/core';
@@ -26,6 +24,7 @@ import {
 } from '../revisions/catalog';
 import { findKept, noSuchRevision } from '../revisions/lookup';
 import type { HeldPin } from '../sharing/pins';
+import { ChangedCollections } from './changed-collections';
 import { largestEntryBytes } from './checkpoint';
 import type { LoggedEdits } from './logged-edits';
 import { restoreCatalog } from './restore';
@@ -47,7 +46,6 @@ export interface Loader {
 const MOST_LOGGED_DELETES = 256;
 /** What an edit takes in the log beside its key and its value, roughly. */
 const EDIT_BYTES = 4;
-const NONE_MERGED: ReadonlyMap<OpenCollection, number> = new Map();
 
 /** Stands in `tags` for the commit that sets the tag. */
 export const THIS_COMMIT = 'this commit';
@@ -65,22 +63,6 @@ interface Pages {
   readonly context: DraftContext;
   readonly draft: PageDraft;
   readonly editor: Editor;
-}
-
-interface Savepoint {
-  readonly catalogRoot: Node | undefined;
-  readonly logged: Logged | undefined;
-  readonly renamed: Set<string> | undefined;
-  readonly merged: ReadonlyMap<OpenCollection, number>;
-  readonly openEdits: readonly [number, number];
-  readonly collections: readonly SavedCollection[];
-}
-
-interface SavedCollection extends Pick<OpenCollection, 'shapes' | 'overlay'> {
-  readonly collection: OpenCollection;
-  readonly name: string;
-  readonly root: Node | undefined;
-  readonly version: number;
 }
 
 /**
@@ -111,11 +93,9 @@ export class PageTransaction {
   /** How much more an entry of the log could hold, whether or not there is a log. */
   #roomBytes: number;
   #openEdits: number = 0;
-  readonly #savepoints: Savepoint[] = [];
-  /** Names that were created or renamed to, whose headers in the catalog are still blank. */
-  #renamed: Set<string> | undefined = undefined;
-  /** The collections whose overlays have been merged, each with the version that this gave its tree. */
-  #merged: ReadonlyMap<OpenCollection, number> = NONE_MERGED;
+  /** Each puts back what stood when it began. */
+  readonly #savepoints: (() => void)[] = [];
+  readonly #changed: ChangedCollections;
 
   constructor(context: TransactionContext, base: Head) {
     this.#context = context;
@@ -124,6 +104,7 @@ export class PageTransaction {
     this.keepRevisions = base.keepRevisions;
     this.catalog = new CatalogTree(context.nodes, context.algorithmOf, base);
     this.edits = context.edits;
+    this.#changed = new ChangedCollections(this.catalog, base.catalog, this.edits);
     this.#roomBytes = largestEntryBytes(base);
   }
 
@@ -276,27 +257,14 @@ export class PageTransaction {
     });
   }
 
-  /** Nodes made before this are no longer edited in place, so their roots are all it must keep. */
+  /** Nodes made before this are no longer edited in place. */
   beginSavepoint(): void {
-    const collections: SavedCollection[] = [];
-    for (const [name, collection] of this.catalog.opened) {
-      const { tree, shapes, overlay } = collection;
-      collections.push({
-        name,
-        collection,
-        root: tree.root,
-        version: tree.version,
-        shapes,
-        overlay,
-      });
-    }
-    this.#savepoints.push({
-      catalogRoot: this.catalog.tree.root,
-      logged: this.catalog.logged,
-      renamed: this.#renamed && new Set(this.#renamed),
-      merged: this.#merged,
-      openEdits: [this.#openEdits, this.#pages?.draft.openEdits ?? 0],
-      collections,
+    const restoreCollections = this.#changed.save();
+    const [openEdits, openDraftEdits] = [this.#openEdits, this.#pages?.draft.openEdits ?? 0];
+    this.#savepoints.push((): void => {
+      restoreCollections();
+      this.#openEdits = openEdits;
+      if (this.#pages !== undefined) this.#pages.draft.openEdits = openDraftEdits;
     });
     this.edits?.beginSavepoint();
     this.#pages?.draft.beginLayer();
@@ -310,26 +278,11 @@ export class PageTransaction {
 
   rollbackSavepoint(): void {
     if (this.isOver) return;
-    const savepoint = this.#savepoints.pop();
-    if (savepoint === undefined) throw new Error('no savepoint is open');
-    resetRoot(this.catalog.tree, savepoint.catalogRoot);
-    this.catalog.logged = savepoint.logged;
-    this.catalog.opened = new Map();
-    const merged = new Map(savepoint.merged);
-    for (const { name, collection, root, version, shapes, overlay } of savepoint.collections) {
-      resetRoot(collection.tree, root);
-      if (merged.get(collection) === version) merged.set(collection, collection.tree.version);
-      collection.shapes = shapes;
-      collection.overlay = overlay;
-      this.catalog.opened.set(name, collection);
-    }
-    this.#renamed = savepoint.renamed;
-    this.#merged = merged;
-    this.#openEdits = savepoint.openEdits[0];
+    const restore = this.#savepoints.pop();
+    if (restore === undefined) throw new Error('no savepoint is open');
+    restore();
     this.edits?.rollbackSavepoint();
-    if (this.#pages === undefined) return;
-    this.#pages.draft.openEdits = savepoint.openEdits[1];
-    this.#pages.draft.dropLayer();
+    this.#pages?.draft.dropLayer();
   }
 
   /** Gives back every page that it took. */
@@ -377,9 +330,7 @@ export class PageTransaction {
   }
 
   get changesData(): boolean {
-    for (const [name, collection] of this.catalog.opened)
-      if (this.#isChanged(name, collection)) return true;
-    return hasMoved(this.catalog.tree, this.base.catalog);
+    return !this.#changed.isEmpty;
   }
 
   /** Writes the collections, then their headers, then the catalog, whose root it returns. */
@@ -387,8 +338,8 @@ export class PageTransaction {
     const { draft, catalog } = this;
     const headers: [string, OpenCollection, number][] = [];
     for (const [name, collection] of catalog.opened) {
-      const isChanged = this.#isChanged(name, collection);
-      if (!isChanged && !collection.overlay && !this.#merged.has(collection)) continue;
+      const isChanged = this.#changed.has(name, collection);
+      if (!isChanged && !this.#changed.mayBeMerged(collection)) continue;
       headers.push([
         name,
         collection,
@@ -438,7 +389,7 @@ export class PageTransaction {
       this.merge(collection, overlay);
       collection.overlay = undefined;
     }
-    this.#merged = new Map(collections.map(([each]) => [each, each.tree.version]));
+    this.#changed.noteMerged(collections.map(([each]) => each));
     this.catalog.logged = undefined;
     for (const segment of segments) this.draft.retireSegment(segment);
     this.draft.retireRecord(header.log as Address);
@@ -467,39 +418,13 @@ export class PageTransaction {
     return Array.from(this.catalog.opened.values(), ({ tree }: OpenCollection): Tree => tree);
   }
 
-  /** New shapes alone do not count, as no stored value refers to them. Nor do keys that came and went. */
-  #isChanged(name: string, collection: OpenCollection): boolean {
-    if (this.#renamed?.has(name)) return true;
-    if (collection.size === 0 && collection.sizeWhenOpened === 0) return false;
-    if (this.edits?.hasEdited(collection)) return true;
-    // While it has an overlay, only a slice moves its tree.
-    if (collection.overlay !== undefined) return false;
-    const { tree, header } = collection;
-    const mergedVersion = this.#merged.get(collection);
-    return mergedVersion === undefined
-      ? hasMoved(tree, header.root)
-      : tree.version !== mergedVersion;
-  }
-
   #enter(name: string, collection: OpenCollection): void {
     this.putHeader(name, NO_BYTES);
-    this.catalog.opened.set(name, collection);
-    (this.#renamed ??= new Set()).add(name);
+    this.#changed.enter(name, collection);
   }
 
   #leave(name: string): void {
     this.editor.remove(this.catalog.tree, spanOf(encodeCollectionName(name)));
-    this.catalog.opened.delete(name);
-    this.#renamed?.delete(name);
+    this.#changed.leave(name);
   }
-}
-
-function hasMoved({ root }: Tree, stored: Root | undefined): boolean {
-  if (root === undefined || stored === undefined) return root !== stored;
-  return !sameAddress(root.address, stored.address);
-}
-
-function resetRoot(tree: Tree, root: Node | undefined): void {
-  tree.root = root;
-  tree.version++;
 }
