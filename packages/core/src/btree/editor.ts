@@ -119,8 +119,10 @@ export class Editor {
     const leaf = this.#nodes[depth];
     const isCurrent = this.#pathTree === tree && this.#pathVersion === tree.version;
     if (!isCurrent || tree.root !== this.#nodes[0] || !this.#draft.owns(leaf)) return false;
-    const index = (this.#indexes[depth] = leaf.search(key, tree.order));
-    return index !== ~0 && (index !== ~leaf.count || this.#isRightmost(depth));
+    // After a streak of appends, one comparison with the last key usually settles it.
+    const low = this.#appendStreak >= ASCENDING_STREAK ? leaf.count - 1 : 0;
+    const index = (this.#indexes[depth] = leaf.search(key, tree.order, low));
+    return index !== ~low && (index !== ~leaf.count || this.#isRightmost(depth));
   }
 
   /** Makes the path down to `depth` the draft's own. */

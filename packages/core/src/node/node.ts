@@ -251,9 +251,9 @@ export class Node {
     return index >= 0 ? index : ~index - 1;
   }
 
-  /** The index of `key` in a leaf or, if it is absent, the complement of where it would go. */
-  search(key: ByteSpan, order: KeyOrder | undefined): number {
-    return order === undefined ? this.#searchBytes(key, 0) : this.#searchBy(order, key, 0);
+  /** The index of `key` in a leaf, from `low` on; if it is absent, the complement of where it would go. */
+  search(key: ByteSpan, order: KeyOrder | undefined, low: number = 0): number {
+    return order === undefined ? this.#searchBytes(key, low) : this.#searchBy(order, key, low);
   }
 
   /** Zero if `key` starts with the node's prefix; otherwise it is below or above all keys here. */
