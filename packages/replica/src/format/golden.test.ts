@@ -1,11 +1,14 @@
 // The frozen feeds, read by the engine and by a reader that follows docs/internals/changesets.md.
-import { createHash } from 'node:crypto';
+import { createDecipheriv, createHash, createHmac, hkdfSync } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { jetstream, jetstreamManager } from '@nats-io/jetstream';
+import { connect } from '@nats-io/transport-node';
 import { open } from '@treering/db';
-import { tempFolder } from '@treering/testkit';
+import { NatsServers, tempFolder, tempPath } from '@treering/testkit';
 import { follow, publish } from '../index';
-import { GOLDEN_KEY, LONG_TEXT, writeFeed } from './golden.fixture';
+import { describeWithNats } from '../nats.fixture';
+import { expectKinds, GOLDEN_KEY, LONG_TEXT, writeFeed } from './golden.fixture';
 
 const GOLDEN = path.resolve(__dirname, '../../../testkit/src/format/golden');
 const TERMS = [
@@ -141,4 +144,70 @@ test.each([
     using copy = open(file, { readOnly: true, ...secret });
     expect([copy.revision, [...copy.tree('terms')], copy.check().ok]).toEqual([3, TERMS, true]);
   }
+});
+
+test('a sealed changeset opens as the format pages say', () => {
+  const [plain, sealed] = ['published', 'published-key'].map(
+    (name) => filesIn(path.join(GOLDEN, name, 'feed', 'changes'))[0],
+  );
+  const bytes = fs.readFileSync(sealed);
+  const { take, rest } = fields(bytes.subarray(0, -32 - 16));
+  const [start, keyInfo, head, subkeyId, nonce] = [10, 48, 141, 12, 12].map(take);
+  expect(start.toString('latin1')).toBe('TREECHNG\x01\x01');
+  const records = hkdfSync('sha256', GOLDEN_KEY, keyInfo.subarray(0, 32), 'treering records', 32);
+  const subkey = createHmac('sha256', Buffer.from(records)).update(subkeyId).digest();
+  const cipher = createDecipheriv('aes-256-gcm', subkey, nonce);
+  cipher.setAAD(Buffer.concat([start, keyInfo, head])).setAuthTag(bytes.subarray(-32 - 16, -32));
+  const edits = Buffer.concat([cipher.update(rest()), cipher.final()]);
+  expect(edits).toEqual(readChangeset('', plain).edits);
+});
+
+describe('a feed of every kind of collection', () => {
+  const folder = path.join(GOLDEN, 'published-kinds');
+  const feed = path.join(folder, 'feed');
+
+  async function expectFollowed(file, target) {
+    await follow(file, target, { once: true }).done;
+    using copy = open(file, { readOnly: true });
+    expectKinds(copy);
+  }
+
+  test('is the files that were frozen', () => {
+    expect(sha256(...filesIn(folder).map((file) => fs.readFileSync(file))).toString('hex')).toBe(
+      '8ce0e133ede6be3c5a365cbb2f3dbe18ef631ddfa3f1b87d175a691422e43ee9',
+    );
+  });
+
+  test('reads as the format pages say', () => {
+    const all = filesIn(path.join(feed, 'changes')).map((file) => readChangeset(feed, file));
+    const sizes = Object.values(all.reduce(apply, {})).map(({ length }) => length);
+    expect([sizes.length, sizes.reduce((sum, size) => sum + size)]).toEqual([7 + 5, 11 + 8]);
+  });
+
+  test('can be followed, from nothing and by a replica with indexes', async () => {
+    const replica = tempPath();
+    fs.copyFileSync(path.join(folder, 'replica.db'), replica);
+    expect(fs.readFileSync(replica)[11]).toBe(4 + 8);
+    for (const file of [tempPath(), replica]) await expectFollowed(file, feed);
+  });
+
+  describeWithNats('in JetStream', () => {
+    test('can be followed from the streams and subjects that the pages name', async () => {
+      await using servers = await NatsServers.start(tempFolder(), 1);
+      const connection = await connect({ servers: servers.hosts });
+      try {
+        const { streams } = await jetstreamManager(connection);
+        await streams.add({ name: 'treering_app', subjects: ['treering.app.changes'] });
+        await streams.add({ name: 'treering-parts_app', subjects: ['treering.app.parts.*.*'] });
+        for (const file of filesIn(feed)) {
+          const { dir, name, ext } = path.parse(file);
+          const subject = ext === '.part' ? `parts.${path.basename(dir)}.${name}` : 'changes';
+          await jetstream(connection).publish(`treering.app.${subject}`, fs.readFileSync(file));
+        }
+      } finally {
+        await connection.close();
+      }
+      await expectFollowed(tempPath(), `nats://${servers.hosts}/app`);
+    });
+  });
 });
