@@ -6,7 +6,14 @@ type Item = DefaultTheme.SidebarItem;
 
 /** The reading order. `check:docs` fails on a page that is not here. */
 const SECTIONS: Record<string, string[]> = {
-  Start: ['guide/quick-start', 'guide/comparison', 'guide/moving-in', 'benchmarks', 'playground'],
+  Start: [
+    'guide/quick-start',
+    'guide/comparison',
+    'guide/moving-in',
+    'guide/upgrading',
+    'benchmarks',
+    'playground',
+  ],
   Guide: within('guide', [
     'opening',
     'transactions',
