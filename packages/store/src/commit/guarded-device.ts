@@ -155,12 +155,11 @@ export class FileGuard {
     );
   }
 
-  /** Checks, and says whether another writer has been at work since our turn at `known`. */
+  /** Says, only once, that another writer has been at work since our turn at `known`. Check next. */
   beginTurn(known: Header): boolean {
     const hasChanged = !this.#isOurTurn && this.#slots.refresh();
     if (this.#isFile && !this.#isOurTurn) this.#compareWith(known);
     this.#isOurTurn = true;
-    this.check();
     return hasChanged;
   }
 

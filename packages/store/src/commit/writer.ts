@@ -30,8 +30,10 @@ export class Writer {
   readonly #guard: FileGuard;
   readonly #leases: LeaseWait;
   readonly #headerAtOpen: Header;
-  /** Absent until this handle has taken over the file, and again once another has written to it. */
+  /** Absent until this handle has taken over the file. */
   #headers: DurableHeaders | undefined = undefined;
+  /** Set while another has written since. The headers stay, as they know whether we owe a sync. */
+  #mustTakeOver: boolean = false;
   #transaction: PageTransaction | undefined = undefined;
   #syncsInFlight: number = 0;
   #hasLock: boolean;
@@ -78,13 +80,13 @@ export class Writer {
   /** Makes the commit that recovery chose durable. The caller holds the lock. */
   takeOver(verdict: Verdict): DurableHeaders {
     const { nodes, log } = this.#context;
-    this.#headers = undefined;
     log.follow(verdict.chosen.header);
     log.survey();
     const recovery = withLog(verdict, log);
     // The last writer may have died in its wait.
     this.#leases.begin(true);
     this.#headers = DurableHeaders.takeOver(nodes, this.#committer.out, this.#slots, log, verdict);
+    this.#mustTakeOver = false;
     this.#leases.finish();
     if (recovery?.lostRevision !== undefined || recovery?.damagedHeader) this.stepBack = recovery;
     // A writer that takes turns may recover the file at opening, which is no turn of its own.
@@ -258,15 +260,20 @@ export class Writer {
     }
   }
 
-  /** Takes the lock, and the file too if anyone else has written a header since our last turn. */
+  /**
+   * Takes the lock, and the file too if anyone else has written a header since our last turn. A read
+   * that fails here does not stop the handle, so what a look has found is noted before the next.
+   */
   #takeTurn(): DurableHeaders {
     const { nodes, log, takesTurns, lockTimeoutMs } = this.#context;
     if (!this.tryLock(lockTimeoutMs)) throw this.lockedError();
+    const headers = this.#headers;
     // Every write checks the file anyway, and this check would be half the cost of a logged commit.
-    if (this.#hasCaughtUp && this.#headers?.latest.log) return this.#headers;
-    const known = this.#headers?.latest ?? this.#headerAtOpen;
-    if (this.#guard.beginTurn(known)) this.#headers = undefined;
-    if (this.#headers !== undefined && takesTurns && !this.#hasCaughtUp) {
+    if (this.#hasCaughtUp && headers?.latest.log && !this.#mustTakeOver) return headers;
+    const known = headers?.latest ?? this.#headerAtOpen;
+    if (this.#guard.beginTurn(known)) this.#mustTakeOver = true;
+    this.#guard.check();
+    if (headers !== undefined && !this.#mustTakeOver && takesTurns && !this.#hasCaughtUp) {
       this.#leases.begin(false);
       log.follow(known);
       const { syncedBytes } = log;
@@ -274,10 +281,11 @@ export class Writer {
       // Only an older copy of the file lacks entries that had been synced.
       if (log.endBytes < syncedBytes) this.#guard.refuseOlderCopy();
       if (isClean) log.rewriteForeign();
-      else this.#headers = undefined;
+      else this.#mustTakeOver = true;
       this.#hasCaughtUp = true;
     }
-    return this.#headers ?? this.takeOver(chooseHeader(nodes, this.#slots.requireSound()));
+    if (headers !== undefined && !this.#mustTakeOver) return headers;
+    return this.takeOver(chooseHeader(nodes, this.#slots.requireSound()));
   }
 
   /** A sync takes long enough for the file to go meanwhile. */
