@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import os from 'node:os';
 import { dirname, join } from 'node:path';
+import timers from 'node:timers';
 import util from 'node:util';
 import { Worker } from 'node:worker_threads';
 import {
@@ -152,6 +153,25 @@ test('a scan by a lone handle lists nothing and opens nothing', () => {
   const spies = ['readdirSync', 'openSync', 'readSync'].map((name) => jest.spyOn(fs, name));
   writer.scan();
   expect(spies.map((spy) => spy.mock.calls.length)).toEqual([0, 0, 1]);
+});
+
+test.each([
+  ['a pin', holding(7)],
+  ['a long list', holding(...Array(40).keys())],
+  ['every revision', { pins: [], holdsAll: true }],
+])('an idle handle lets go of %s once it can write its pin file again', (_, list) => {
+  const [reader, writer] = [open(), open()];
+  reader.publish(list);
+  const before = seenBy(writer);
+  const due = [];
+  jest.spyOn(timers, 'setTimeout').mockImplementation((tick) => ({ unref: () => due.push(tick) }));
+  const write = jest.spyOn(fs, 'writeSync').mockImplementation(fail('ENOSPC'));
+  expect(reader.publish(holding())).toBe(false);
+  due.pop()();
+  expect(seenBy(writer)).toEqual(before);
+  write.mockRestore();
+  due.pop()();
+  expect([seenBy(writer), due]).toEqual([[], []]);
 });
 
 test('a pin file with any checked byte wrong holds everything', () => {

@@ -1,4 +1,5 @@
 import { fstatSync } from 'node:fs';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { threadId } from 'node:worker_threads';
 import { TreeringError } from '@treering/core';
 import { closedError, ioError, reasonOf, systemCode } from '../host/file-device';
@@ -18,7 +19,7 @@ const NO_LOCK_SUPPORT: readonly string[] = ['ENOLCK', 'ENOTSUP', 'ENOSYS', 'EINV
 /** Two that arrive together may both back off, so each tries for a little while. */
 const MIN_ENTRY_MS = 25;
 const ENTRY_PAUSE_MS = 10;
-/** How often a handle that could not leave a marker tries again. */
+/** How often a handle that could not leave a marker, or write it, tries again. */
 const RETRY_MARKER_MS = 1000;
 /** A handle that leaves changes no token, so a leasing reader lists the folder this often. */
 const RELIST_MS = 100;
@@ -53,6 +54,7 @@ export class FilePeers implements Peers, LeaseBoard {
   #locks: FileLocks | undefined;
   #marker: Marker | undefined;
   #retryMarkerAtMs: number = 0;
+  #rewriteTimer: NodeJS.Timeout | undefined;
   #cancelExitAction: (() => void) | undefined;
   #list: PinList = NO_PINS;
   #recovered: boolean = false;
@@ -310,13 +312,23 @@ export class FilePeers implements Peers, LeaseBoard {
     }
   }
 
+  /** After a failure the file holds old pins, or all if it is torn, and no later pin need come. */
   #writeMarker(changes?: readonly PinChange[]): boolean {
     const { pins, holdsAll } = this.#list;
     const peer = { pins, holdsAll, processId: process.pid, threadId };
-    return this.#marker?.write(peer, this.#recovered, changes) ?? false;
+    const isWritten = this.#marker?.write(peer, this.#recovered, changes);
+    if (isWritten === false) {
+      this.#rewriteTimer ??= setTimeout((): void => {
+        this.#rewriteTimer = undefined;
+        this.#writeMarker();
+      }, RETRY_MARKER_MS).unref();
+    }
+    return isWritten ?? false;
   }
 
   #removeMarker(): void {
+    clearTimeout(this.#rewriteTimer);
+    this.#rewriteTimer = undefined;
     this.#marker?.remove(this.#locks);
     this.#marker = undefined;
   }
