@@ -138,4 +138,5 @@ export {
   runStart,
 } from './htree/directory';
 export { Format, TREE_OPTION_NAMES } from './persistent/format';
+export { MEMORY_SOURCE } from './persistent/memory-draft';
 export { type BTreeChange, mapEntries, Revision, setAll, viewOf } from './persistent/revision';

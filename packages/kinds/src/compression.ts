@@ -23,7 +23,7 @@ export const STORED_IN_BLOCKS = 2;
 
 /** How much of the value each block but the last holds. */
 export const BLOCK_BYTES = 256 * 1024;
-export const BLOCK_LENGTH_BYTES = 4;
+const BLOCK_LENGTH_BYTES = 4;
 
 /** Shorter values hardly shrink, and trying costs more than storing them. */
 const SHORTEST_WORTH_TRYING = 128;
@@ -47,7 +47,7 @@ export function deflateIfSmaller(out: ByteWriter): void {
   if (packed.length <= sizeBytes * WORTHWHILE_RATIO) out.reset().append(packed.view());
 }
 
-export function appendBlock(plain: Uint8Array, out: ByteWriter): ByteWriter {
+function appendBlock(plain: Uint8Array, out: ByteWriter): ByteWriter {
   const block = new ByteWriter().uint8(STORED_PLAIN).append(plain);
   deflateIfSmaller(block);
   return out.uint32(block.length).append(block.view());
@@ -67,7 +67,7 @@ export function inflateStored(stored: Uint8Array): Uint8Array {
 }
 
 /** Reads either of the first two forms. */
-export function inflateBlock(stored: Uint8Array): Uint8Array {
+function inflateBlock(stored: Uint8Array): Uint8Array {
   const input = new ByteReader(stored, 'a compressed value');
   const marker = input.uint8();
   if (marker === STORED_PLAIN) return stored.subarray(1);
@@ -76,7 +76,7 @@ export function inflateBlock(stored: Uint8Array): Uint8Array {
   return zlib.inflate(stored.subarray(stored.length - input.remaining), sizeBytes);
 }
 
-export function malformedValue(): Error {
+function malformedValue(): Error {
   return corrupt('a compressed value is malformed');
 }
 

@@ -1,5 +1,5 @@
 import { hasCode, TreeringError } from '@treering/core';
-import { FailStopDevice } from './commit/guarded-device';
+import { FailStopDevice } from './commit/fail-stop-device';
 import { chooseHeader, type Recovery, type Verdict, withLog } from './commit/recovery';
 import { lockedError, Writer } from './commit/writer';
 import type { Device } from './host/device';

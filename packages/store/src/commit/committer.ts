@@ -16,7 +16,8 @@ import { FreeList } from '../space/free-list';
 import { Bookkeeping } from './bookkeeping';
 import { continueLog, largestEntryBytes, type NextLog, startLog } from './checkpoint';
 import type { DurableHeaders } from './durable-headers';
-import type { FailStopDevice, FileGuard } from './guarded-device';
+import type { FailStopDevice } from './fail-stop-device';
+import type { FileGuard } from './file-guard';
 import { LoggedEdits } from './logged-edits';
 import { PageTransaction } from './page-transaction';
 

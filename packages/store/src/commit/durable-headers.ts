@@ -1,8 +1,8 @@
 import type { Device } from '../host/device';
 import type { Frame } from '../log/entries';
 import type { Log } from '../log/log';
-import { firstDataPage, HEADER_AREA_BYTES } from '../pages/geometry';
-import type { Header, HeaderSlots } from '../pages/header';
+import { HEADER_AREA_BYTES } from '../pages/geometry';
+import { type Header, type HeaderSlots, pagedBytes } from '../pages/header';
 import type { NodeStore } from '../pages/node-store';
 import type { RecordWriter } from '../pages/records';
 import { rewriteUnsynced, type Verdict } from './recovery';
@@ -70,8 +70,8 @@ export class DurableHeaders {
   }
 
   /**
-   * Appends to the log, after `syncHeader`. With the header synced and in both slots, no recovery can step back to one
-   * that does not name the entry's segment. The entry's own sync covers the copy.
+   * Appends to the log, after `syncHeader`. With the header synced and in both slots, no recovery can
+   * step back to one that does not name the entry's segment. The entry's own sync covers the copy.
    */
   append(entry: Uint8Array, frame: Frame): void {
     if (!this.#isCopied) this.#slots.write(1 - this.#syncedSlot, this.latest);
@@ -110,9 +110,7 @@ export class DurableHeaders {
       }
     }
     // Only now can no recovery go back to a header with a later end.
-    const { endPage, pageBytes } = this.latest;
-    const isEmpty = endPage === firstDataPage(pageBytes);
-    const endBytes = isEmpty ? HEADER_AREA_BYTES : endPage * pageBytes;
+    const endBytes = pagedBytes(this.latest) || HEADER_AREA_BYTES;
     if (this.#device.size() > endBytes) this.#device.truncate(endBytes);
   }
 

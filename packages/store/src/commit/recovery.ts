@@ -4,8 +4,8 @@ import { logDamage } from '../log/entries';
 import type { Log } from '../log/log';
 import { readClosed, startOf } from '../log/replay';
 import { readSegments } from '../log/segments';
-import { firstDataPage, PageSet } from '../pages/geometry';
-import type { Header, Slot } from '../pages/header';
+import { PageSet } from '../pages/geometry';
+import { type Header, pagedBytes, type Slot } from '../pages/header';
 import type { NodeStore } from '../pages/node-store';
 import type { RecordReader, RecordWriter } from '../pages/records';
 
@@ -109,8 +109,8 @@ export function withLog({ recovery }: Verdict, { head, lostRevision }: Log): Rec
 }
 
 function requireLength({ records: { device } }: NodeStore, header: Header): void {
-  const expectedBytes = header.endPage * header.pageBytes;
-  if (header.endPage === firstDataPage(header.pageBytes) || device.size() >= expectedBytes) return;
+  const expectedBytes = pagedBytes(header);
+  if (expectedBytes === 0 || device.size() >= expectedBytes) return;
   throw corrupt(
     `${device.name} has been cut short: it has ${device.size()} of ${expectedBytes} bytes. ` +
       'Restore a backup, or copy what is left with `treering salvage`',

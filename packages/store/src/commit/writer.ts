@@ -7,7 +7,7 @@ import type { Bookkeeping } from './bookkeeping';
 import { endingSliceNodes } from './checkpoint';
 import { Committer, type SyncMode, type WriterContext } from './committer';
 import { DurableHeaders } from './durable-headers';
-import type { FileGuard } from './guarded-device';
+import type { FileGuard } from './file-guard';
 import type { PageTransaction } from './page-transaction';
 import { chooseHeader, type Recovery, type Verdict, withLog } from './recovery';
 

@@ -176,10 +176,8 @@ export class Log<Root extends LogRoot = Header> {
   catchUp(): boolean {
     if (this.head.logged === undefined) return true;
     const [from, to] = [this.#syncedBytes, this.#tail.end];
-    if (this.#reread.length < to) this.#reread = new Uint8Array(this.#bytes.length);
-    readSegment(this.#records, this.#open, this.#reread, from, to);
     const isUnchanged =
-      zlib.crc32(this.#reread.subarray(from, to), 0) ===
+      zlib.crc32(this.#readAgain(from, to).subarray(from, to), 0) ===
       zlib.crc32(this.#bytes.subarray(from, to), 0);
     if (isUnchanged) this.readTail();
     else this.#startOver();
@@ -190,10 +188,8 @@ export class Log<Root extends LogRoot = Header> {
   isTailIntact(isLast: boolean): boolean {
     if (this.head.logged === undefined) return true;
     const [{ end, checksum }, { length }] = [this.#tail, this.#bytes];
-    if (this.#reread.length !== length) this.#reread = new Uint8Array(length);
-    const bytes = this.#reread;
     const to = Math.min(end + FRAME_HEAD_BYTES, length);
-    readSegment(this.#records, this.#open, bytes, Math.max(end - CHECKSUM_BYTES, 0), to);
+    const bytes = this.#readAgain(Math.max(end - CHECKSUM_BYTES, 0), to);
     if (end > 0 && readUint32(bytes, end - CHECKSUM_BYTES) !== checksum) return false;
     // One that does not fit is our own, left by a checkpoint that failed.
     return !isLast || !seemsToFollow(bytes, end, checksum) || claimedEnd(bytes, end) > length;
@@ -341,6 +337,14 @@ export class Log<Root extends LogRoot = Header> {
     end = Math.min(end, this.#bytes.length);
     readSegment(this.#records, this.#open, this.#bytes, start, end);
     return end;
+  }
+
+  /** The open segment with that part as the file has it now. The verified bytes are left alone. */
+  #readAgain(start: number, end: number): Uint8Array {
+    const { length } = this.#bytes;
+    if (this.#reread.length !== length) this.#reread = new Uint8Array(length);
+    readSegment(this.#records, this.#open, this.#reread, start, end);
+    return this.#reread;
   }
 
   #isTailAsBefore(): boolean {

@@ -10,9 +10,9 @@ import {
   type Entries,
   type EntryCursor,
   type Memory,
+  MEMORY_SOURCE,
   NO_BYTES,
   Node,
-  type NodeSource,
   type Payload,
   spanOf,
   Tree,
@@ -24,14 +24,6 @@ const MAX_SPARE_BUFFERS = 2048;
 /** The log holds no large value, so the bit that would mark one marks a deleted key. */
 const TOMBSTONE: Payload = { bytes: NO_BYTES, length: 0, external: true };
 const KEY_ONLY: Payload = { ...TOMBSTONE, external: false };
-
-const IN_MEMORY: NodeSource = {
-  load(): never {
-    throw new Error('an overlay has no stored nodes');
-  },
-  trim(): void {},
-  damage: (_: unknown, problem: string): Error => new Error(problem),
-};
 
 /** Epochs count down, and so differ from those of the drafts that make stored nodes. */
 let lastEpoch = 0;
@@ -136,10 +128,10 @@ export class Overlay {
   /** Starts as `earlier` is, which it leaves alone. */
   constructor(name: Uint8Array, earlier?: Overlay) {
     this.name = name;
-    this.edits = new Tree(IN_MEMORY, earlier?.edits.root);
+    this.edits = new Tree(MEMORY_SOURCE, earlier?.edits.root);
     this.edits.version = earlier?.edits.version ?? 0;
-    this.added = new Tree(IN_MEMORY, earlier?.added.root);
-    this.gone = new Tree(IN_MEMORY, earlier?.gone.root);
+    this.added = new Tree(MEMORY_SOURCE, earlier?.added.root);
+    this.gone = new Tree(MEMORY_SOURCE, earlier?.gone.root);
     this.revision = earlier?.revision ?? 0;
     this.shapes = earlier?.shapes ?? NO_BYTES;
     this.#filter = earlier ? earlier.#filter : new KeyFilter(this.edits);

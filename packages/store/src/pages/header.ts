@@ -110,6 +110,11 @@ export function isSameCommit(a: Header, b: Header): boolean {
   return a.sequence === b.sequence && a.nonce === b.nonce;
 }
 
+/** How long the file must be to hold a header's pages, or 0 if it has none. */
+export function pagedBytes({ endPage, pageBytes }: Header): number {
+  return endPage === firstDataPage(pageBytes) ? 0 : endPage * pageBytes;
+}
+
 export function encodeHeader(header: Header, cipher: Cipher | undefined): Uint8Array {
   const addressBytes = ADDRESS_BYTES + (cipher ? TAG_BYTES : 0);
   const out = new ByteWriter();
@@ -217,15 +222,15 @@ export function isAuthentic(bytes: Uint8Array, cipher: Cipher): boolean {
   return equalBytes(tag, bytes.subarray(TAG_AT, CHECKSUM_AT));
 }
 
-export function storedVersion(bytes: Uint8Array): number {
+function storedVersion(bytes: Uint8Array): number {
   return readUint16(bytes, VERSION_AT);
 }
 
-export function storedChecksum(bytes: Uint8Array, slotOffset: number = 0): number {
+function storedChecksum(bytes: Uint8Array, slotOffset: number = 0): number {
   return readUint32(bytes, slotOffset + CHECKSUM_AT);
 }
 
-export function storedSequence(bytes: Uint8Array, slotOffset: number = 0): number {
+function storedSequence(bytes: Uint8Array, slotOffset: number = 0): number {
   return readUint48(bytes, slotOffset + SEQUENCE_AT);
 }
 

@@ -10,8 +10,9 @@ import { stableScan } from '../sharing/census';
 import type { FileLocks } from './file-locks';
 import { FolderScanner } from './folder-scanner';
 import { type MarkedFile, Marker } from './marker';
-import { PinFolder, TokenFile } from './pin-folder';
+import { PinFolder } from './pin-folder';
 import { atExit, attempt, IS_RESTRICTED, now, sleep, steadyNow } from './process';
+import { TokenFile } from './token-file';
 import { WriterLock } from './writer-lock';
 
 /** How a file system says that it has no locks. */

@@ -12,6 +12,7 @@ import {
   readlinkSync,
   readSync,
   realpathSync,
+  type Stats,
   statSync,
   unlinkSync,
   writeSync,
@@ -25,7 +26,6 @@ import { type FileLocks, loadFileLocks } from './file-locks';
 import { FilePeers } from './file-peers';
 import { PinFolder } from './pin-folder';
 import { attempt, IS_WINDOWS } from './process';
-import type { Stats } from 'node:fs';
 
 export function openFile(
   path: string,
@@ -127,7 +127,7 @@ export function isAt(path: string, device: Device): boolean {
   }
 }
 
-export function checkRegular(path: string, stats: Stats): void {
+function checkRegular(path: string, stats: Stats): void {
   if (stats.isFile()) return;
   let kind = 'a device';
   if (stats.isDirectory()) kind = 'a directory';

@@ -24,10 +24,10 @@ import {
   isMissing,
   LOCKED_SUFFIX,
   type PinFolder,
-  type TokenFile,
 } from './pin-folder';
 import { attempt, now, sleep } from './process';
 import type { Life } from './sign-of-life';
+import type { TokenFile } from './token-file';
 
 const FIRST_READ_BYTES = 4096;
 const MAX_RECORD_BYTES = 64 * 1024 * 1024;

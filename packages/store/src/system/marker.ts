@@ -1,12 +1,12 @@
 import { closeSync, ftruncateSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Permissions } from '../host/device';
 import { systemCode } from '../host/file-device';
 import type { PeerPins, PinChange } from '../host/peers';
 import { encodePinRecord, MOST_SHORT_PINS } from '../sharing/pin-record';
 import type { FileLocks } from './file-locks';
 import { LongPinRecord, type Patch } from './long-pin-record';
 import {
-  type Access,
   ANY_FILE,
   type Claim,
   claimOf,
@@ -24,7 +24,7 @@ const MAX_DENIALS = 5;
 const DENIAL_PAUSE_MS = 2;
 
 /** What a marker says of its handle's data file. */
-export interface MarkedFile extends Access {
+export interface MarkedFile extends Permissions {
   /** The inode number in hexadecimal. */
   readonly id: string;
   readonly isEmpty: boolean;

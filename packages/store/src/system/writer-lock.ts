@@ -1,8 +1,8 @@
 import type { FileLocks } from './file-locks';
 import type { FolderScanner } from './folder-scanner';
 import type { Marker } from './marker';
-import type { TokenFile } from './pin-folder';
 import { attempt, now, sleep } from './process';
+import type { TokenFile } from './token-file';
 
 /** How long to defer to the writer who is next in line, which may have been suspended. */
 const PATIENCE_MS = 20;

@@ -1,97 +1,13 @@
 import { equalBytes, TreeringError } from '@treering/core';
-import type { Device, FileStatus } from '../host/device';
-import { firstDataPage } from '../pages/geometry';
-import { type Header, type HeaderSlots, isSameCommit } from '../pages/header';
-
-/**
- * Refuses all writing after one write or sync has failed. What the disk holds is then unknown, and
- * a later sync could succeed without the pages that the failed one dropped. Reading goes on.
- */
-export class FailStopDevice implements Device {
-  readonly name: string;
-  readonly #device: Device;
-  #changes: Pick<Device, 'write' | 'truncate'>;
-  #failure: { cause: unknown } | undefined = undefined;
-
-  constructor(device: Device) {
-    this.#device = device;
-    this.#changes = device;
-    this.name = device.name;
-  }
-
-  get hasFailed(): boolean {
-    return this.#failure !== undefined;
-  }
-
-  /** From now on, every change passes through the guard that this returns. */
-  watchFile(slots: HeaderSlots, isOurTurn: boolean, isTailIntact: TailCheck): FileGuard {
-    return (this.#changes = new FileGuard(this.#device, slots, isOurTurn, isTailIntact));
-  }
-
-  requireHealthy(): void {
-    if (this.#failure === undefined) return;
-    const message = `an earlier write to ${this.name} failed; close and reopen it to write again`;
-    throw new TreeringError('IO', message, this.#failure);
-  }
-
-  read(target: Uint8Array, offset: number): number {
-    return this.#device.read(target, offset);
-  }
-
-  write(source: Uint8Array, offset: number): void {
-    this.orStop((): void => this.#changes.write(source, offset));
-  }
-
-  sync(): void {
-    this.orStop((): void => this.#device.sync());
-  }
-
-  async syncAsync(): Promise<void> {
-    this.requireHealthy();
-    try {
-      await this.#device.syncAsync();
-    } catch (error) {
-      this.#failure ??= { cause: error };
-      throw error;
-    }
-    // Another sync may have failed meanwhile, and taken the report of our pages with it.
-    this.requireHealthy();
-  }
-
-  size(): number {
-    return this.#device.size();
-  }
-
-  status(): FileStatus | undefined {
-    return this.#device.status?.();
-  }
-
-  truncate(sizeBytes: number): void {
-    this.orStop((): void => this.#changes.truncate(sizeBytes));
-  }
-
-  close(): void {
-    this.#device.close();
-  }
-
-  /** If `work` throws, nothing more is written. */
-  orStop<T>(work: () => T): T {
-    this.requireHealthy();
-    try {
-      return work();
-    } catch (error) {
-      this.#failure = { cause: error };
-      throw error;
-    }
-  }
-}
+import type { Device } from '../host/device';
+import { type Header, type HeaderSlots, isSameCommit, pagedBytes } from '../pages/header';
 
 /** How much a commit may write on the strength of one check. */
 const UNCHECKED_BYTES = 1024 * 1024;
 const ONE_BYTE = new Uint8Array(1);
 
 /** Whether the file has the log's last entry and, if `isLast`, none after it. */
-type TailCheck = (isLast: boolean) => boolean;
+export type TailCheck = (isLast: boolean) => boolean;
 
 /** Where a commit stands that only appends to the log. An `fstat` would slow its sync. */
 type Append = 'without a sync' | 'before its sync' | 'after its sync';
@@ -212,8 +128,7 @@ export class FileGuard {
       return;
     }
     // Others may have cut off the free end, but no more: they write a header after its pages.
-    const isEmpty = newest.endPage === firstDataPage(newest.pageBytes);
-    this.#leastBytes = isEmpty ? 0 : newest.endPage * newest.pageBytes;
+    this.#leastBytes = pagedBytes(newest);
   }
 }
 
