@@ -8,6 +8,7 @@ import { expectRefusal } from './expect';
 import { managerBehind } from './log-events';
 import { Wreck } from './recovery';
 import type { Mishap } from './saboteur';
+import type { State } from './state';
 import type { World } from './world';
 
 export function dealWith(mishap: Mishap, world: World, random: Random): void {
@@ -55,7 +56,7 @@ export function crashAndRecover(world: World, random: Random): void {
   reopen(world, wreck, random);
 }
 
-function reopen(world: World, wreck: Wreck, random: Random): void {
+function reopen(world: World, wreck: Wreck<State>, random: Random): void {
   world.abandon();
   world.timeline.markDurable(wreck.recover((): Database => world.open(random)));
   world.hasSyncFailed ||= wreck.hasSyncFailed;

@@ -1,25 +1,61 @@
 import { hasCode } from '@treering/core';
 import { type Database, openOn, type OpenOptions } from '@treering/db';
+import { defaultHost, type Host } from '@treering/store';
 import { HeaderSlots, NO_PEERS } from '@treering/store/records';
 import type { Random } from '../random';
 import { CRASH_CODE, type SimulatedDisk } from '../simulated-disk';
-import { audit, auditFile, identify } from './audit';
-import type { State } from './state';
 import type { Tally } from './tally';
 import type { Outcomes } from './timeline';
 
+/** Under faults, the engine has much to warn of. */
+export const QUIET_HOST: Host = { ...defaultHost, warn(): void {} };
+
+/** A commit that a crash may leave. */
+export interface Outcome {
+  readonly revision: number;
+  readonly hasIndexes?: boolean;
+  readonly hasExpiry?: boolean;
+}
+
+/** Compares a database with a model whose commits are of type `S`. */
+export interface Auditor<S> {
+  /** Which of `allowed` the database says that it is in. */
+  identify(db: Database, allowed: readonly S[]): S;
+  /** The same, once all of the database has been found to equal it. */
+  audit(db: Database, allowed: readonly S[]): S;
+  auditFile?(bytes: Uint8Array, options: OpenOptions, state: S): void;
+}
+
+export interface Site<S> {
+  readonly disk: SimulatedDisk;
+  /** The options that belong to the file. */
+  readonly fileOptions: OpenOptions;
+  readonly host: Host;
+  readonly auditor: Auditor<S>;
+  readonly tally: Tally;
+}
+
+/** Each unsynced change gives a power cut more ways to go. With none, there is only one. */
+export function crashesWorthTrying(disk: SimulatedDisk): number {
+  return 1 + Math.min(disk.unsyncedChanges, 3);
+}
+
 /** A file whose handles are all gone, and what may be in it. */
-export class Wreck {
+export class Wreck<S extends Outcome> {
   hasSyncFailed: boolean = false;
   readonly #disk: SimulatedDisk;
   readonly #options: OpenOptions;
+  readonly #host: Host;
+  readonly #auditor: Auditor<S>;
   readonly #random: Random;
   readonly #tally: Tally;
-  #outcomes: Outcomes;
+  #outcomes: Outcomes<S>;
 
-  constructor(site: Site, outcomes: Outcomes, random: Random) {
+  constructor(site: Site<S>, outcomes: Outcomes<S>, random: Random) {
     this.#disk = site.disk;
     this.#options = site.fileOptions;
+    this.#host = site.host;
+    this.#auditor = site.auditor;
     this.#tally = site.tally;
     this.#outcomes = outcomes;
     this.#random = random;
@@ -27,12 +63,13 @@ export class Wreck {
 
   /** Kills the process, and more often than not cuts the power too. */
   crash(): void {
-    this.#tally.crashes++;
     this.#disk.killProcess();
-    if (this.#random.chance(0.25)) return;
-    this.#tally.powerCuts++;
-    this.#disk.powerCut();
-    this.#loseCache();
+    if (!this.#random.chance(0.25)) {
+      this.#tally.powerCuts++;
+      this.#disk.powerCut();
+      this.#loseCache();
+    }
+    this.#countCrash();
   }
 
   /** Lets the system drop what a failed sync left unwritten. */
@@ -42,14 +79,15 @@ export class Wreck {
   }
 
   /** Recovers with `open`, perhaps after attempts that fail, and audits the result. */
-  recover(open: () => Database = (): Database => this.#open(false)): State {
+  recover(open: () => Database = (): Database => this.#open(false)): S {
     while (this.#random.chance(0.3)) this.#recoverBadly();
     if (this.#random.chance(0.1)) this.#lookReadOnly();
     const db = open();
     if (db.recovery?.lostRevision !== undefined) this.#tally.rejectedCommits++;
-    const state = audit(db, this.#outcomes.afterKill);
+    const state = this.#auditor.audit(db, this.#outcomes.afterKill);
     // Only now and then, as the independent reader is slow and recoveries are many.
-    if (this.#random.chance(0.05)) auditFile(this.#disk.toBytes(), this.#options, state);
+    if (this.#random.chance(0.05))
+      this.#auditor.auditFile?.(this.#disk.toBytes(), this.#options, state);
     return state;
   }
 
@@ -65,7 +103,7 @@ export class Wreck {
       const db = this.#open(false);
       isTakingOverLog = false;
       // What a writer has recovered is durable: no later crash may change its mind.
-      const found = [identify(db, this.#outcomes.afterKill)];
+      const found = [this.#auditor.identify(db, this.#outcomes.afterKill)];
       this.#outcomes = { afterKill: found, afterPowerCut: found };
       db.close();
     } catch (error) {
@@ -75,6 +113,19 @@ export class Wreck {
     this.#tally.crashesInRecovery++;
     if (isTakingOverLog) this.#tally.crashesInTakeovers++;
     this.crash();
+  }
+
+  #countCrash(): void {
+    const [tally, allowed] = [this.#tally, this.#outcomes.afterKill];
+    const inPlay = [
+      ['crashesWithLog', this.#hasLog()],
+      ['crashesWithIndexes', allowed.every(({ hasIndexes }: S) => hasIndexes)],
+      ['crashesWithExpiry', allowed.every(({ hasExpiry }: S) => hasExpiry)],
+      ['crashesWithEncryption', this.#options.key !== undefined],
+    ] as const;
+    tally.crashes++;
+    for (const [name, isInPlay] of inPlay) if (isInPlay) tally[name]++;
+    if (inPlay.every(([, isInPlay]): boolean => isInPlay)) tally.crashesWithAllFour++;
   }
 
   #hasLog(): boolean {
@@ -88,7 +139,7 @@ export class Wreck {
       using db = this.#open(true);
       // A creation that was cut short leaves one slot blank, which only a writer can mend.
       if (db.revision === 0 && db.recovery?.damagedHeader) return;
-      audit(db, this.#outcomes.afterKill);
+      this.#auditor.audit(db, this.#outcomes.afterKill);
     } catch (error) {
       const mayBeUnborn = this.#outcomes.afterKill[0].revision === 0;
       if (!hasCode(error, 'NOT_FOUND') || !mayBeUnborn) throw error;
@@ -97,17 +148,14 @@ export class Wreck {
 
   #open(readOnly: boolean): Database {
     const device = this.#disk.open({ readOnly });
-    return openOn({ device, peers: NO_PEERS }, { ...this.#options, readOnly, log: true });
+    return openOn(
+      { device, peers: NO_PEERS },
+      { ...this.#options, readOnly, log: true },
+      this.#host,
+    );
   }
 
   #loseCache(): void {
     this.#outcomes = { ...this.#outcomes, afterKill: this.#outcomes.afterPowerCut };
   }
-}
-
-export interface Site {
-  readonly disk: SimulatedDisk;
-  /** The options that belong to the file. */
-  readonly fileOptions: OpenOptions;
-  readonly tally: Tally;
 }

@@ -7,7 +7,8 @@ import { auditAll, reopen } from './actions/lifecycle';
 import { write } from './actions/transactions';
 import { dealWith } from './aftermath';
 import type { CommitKind } from './log-events';
-import { Wreck } from './recovery';
+import { crashesWorthTrying, Wreck } from './recovery';
+import type { State } from './state';
 import { Tally } from './tally';
 import { World } from './world';
 
@@ -16,6 +17,8 @@ export interface ModelOptions {
   readonly runs: number;
   /** Whether the disk crashes and fails. */
   readonly faults: boolean;
+  /** Whether a small file is also crashed at every change. The plans stay the same. */
+  readonly isDense?: boolean;
   /** How many shorter plans to try after a failure. */
   readonly mostShrinks?: number;
   /** Counts are added to this one. */
@@ -30,7 +33,7 @@ const MOST_STEPS = 80;
 const SIDE_CRASH_ODDS = 0.3;
 /** In a larger file the odds fall in proportion, since each crash is followed by reading all of it. */
 const SMALL_FILE_BYTES = 50_000;
-const MOST_SIDE_CRASHES_PER_STEP = 8;
+const [MOST_SIDE_CRASHES_PER_STEP, MOST_DENSE_CRASHES_PER_STEP] = [8, 64];
 /** A burst makes many appends, so only this share of the crashes in them is tried. */
 const APPEND_CRASH_SHARE = 0.1;
 /** The step that stands for a burst of others, and how often it is chosen. */
@@ -40,7 +43,7 @@ const SEEDS = fc.noShrink(fc.noBias(fc.nat()));
 
 /** Drives databases and the model through random plans, and throws with the smallest that fails. */
 export async function runModel(options: ModelOptions): Promise<Tally> {
-  const { seed, runs, faults, mostShrinks = 150, tally = new Tally() } = options;
+  const { seed, runs, faults, isDense = false, mostShrinks = 150, tally = new Tally() } = options;
   const actions: Actions = faults ? { ...API_ACTIONS, ...FAULT_ACTIONS } : API_ACTIONS;
   const names = Object.entries(actions).flatMap(([name, [weight]]): string[] =>
     new Array<string>(weight).fill(name),
@@ -52,7 +55,7 @@ export async function runModel(options: ModelOptions): Promise<Tally> {
   const property = fc.asyncProperty(SEEDS, steps, async (worldSeed: number, plan: Step[]) => {
     // Counted and not timed, so that a seed gives the same report everywhere.
     if (shrinks !== undefined && ++shrinks > mostShrinks) return;
-    const run = new Run(new World(worldSeed, tally), faults);
+    const run = new Run(new World(worldSeed, tally), faults, isDense);
     try {
       await run.follow(plan, actions, worldSeed);
     } catch (error) {
@@ -69,12 +72,14 @@ export async function runModel(options: ModelOptions): Promise<Tally> {
 class Run {
   readonly world: World;
   readonly #hasFaults: boolean;
+  readonly #isDense: boolean;
   /** Only in some runs, as it would never let a reader sleep. */
   #peeks: boolean = false;
 
-  constructor(world: World, hasFaults: boolean) {
+  constructor(world: World, hasFaults: boolean, isDense: boolean) {
     this.world = world;
     this.#hasFaults = hasFaults;
+    this.#isDense = isDense;
   }
 
   async follow(plan: readonly Step[], actions: Actions, seed: number): Promise<void> {
@@ -118,12 +123,15 @@ class Run {
   }
 
   /** A real crash ends every snapshot and cache. These leave the run to build up a longer past. */
-  #collectSideCrashes(random: Random): Wreck[] {
-    const { disk, fileOptions, tally, timeline, saboteur } = this.world;
-    const wrecks: Wreck[] = [];
+  #collectSideCrashes(random: Random): Wreck<State>[] {
+    const { disk, fileOptions, host, auditor, tally, timeline, saboteur } = this.world;
+    const wrecks: Wreck<State>[] = [];
+    const isDense = this.#isDense && disk.sizeBytes <= SMALL_FILE_BYTES;
+    const most = isDense ? MOST_DENSE_CRASHES_PER_STEP : MOST_SIDE_CRASHES_PER_STEP;
     let firstOfCommit = 0;
     this.world.afterCommit = (kind: CommitKind): void => {
-      if (kind === 'append' && !random.chance(APPEND_CRASH_SHARE)) wrecks.length = firstOfCommit;
+      if (kind === 'append' && !isDense && !random.chance(APPEND_CRASH_SHARE))
+        wrecks.length = firstOfCommit;
       if (kind === 'append') tally.crashesInAppends += wrecks.length - firstOfCommit;
       if (kind === 'slice') tally.crashesInSlices += wrecks.length - firstOfCommit;
       firstOfCommit = wrecks.length;
@@ -131,11 +139,15 @@ class Run {
     saboteur.beforeChange = (): void => {
       if (this.#peeks && random.chance(0.5)) this.world.peek();
       const odds = SIDE_CRASH_ODDS * Math.min(1, SMALL_FILE_BYTES / disk.sizeBytes);
-      if (!random.chance(odds) || wrecks.length === MOST_SIDE_CRASHES_PER_STEP) return;
-      const copy = disk.clone(random.uint32());
-      copy.capacityBytes = Infinity;
-      copy.shortTransfers = false;
-      wrecks.push(new Wreck({ disk: copy, fileOptions, tally }, timeline.outcomes, random));
+      const isStillDense = isDense && disk.sizeBytes <= SMALL_FILE_BYTES;
+      const count = isStillDense ? crashesWorthTrying(disk) : Number(random.chance(odds));
+      for (let left = Math.min(count, most - wrecks.length); left > 0; left--) {
+        const copy = disk.clone(random.uint32());
+        copy.capacityBytes = Infinity;
+        copy.shortTransfers = false;
+        const site = { disk: copy, fileOptions, host, auditor, tally };
+        wrecks.push(new Wreck(site, timeline.outcomes, random));
+      }
     };
     return wrecks;
   }

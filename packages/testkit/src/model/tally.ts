@@ -13,6 +13,13 @@ export class Tally {
   /** Simulated crashes of both kinds. */
   crashes: number = 0;
   powerCuts: number = 0;
+  /** Those that left a file whose header names a log. */
+  crashesWithLog: number = 0;
+  crashesWithIndexes: number = 0;
+  /** Those at which some entry had a deadline ahead of it. */
+  crashesWithExpiry: number = 0;
+  crashesWithEncryption: number = 0;
+  crashesWithAllFour: number = 0;
   crashesInRecovery: number = 0;
   crashesInAppends: number = 0;
   crashesInSlices: number = 0;

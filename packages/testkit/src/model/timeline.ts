@@ -1,9 +1,9 @@
 import { EMPTY_STATE, type State } from './state';
 
 /** The states that a database may be found in after a crash, oldest first. */
-export interface Outcomes {
-  readonly afterKill: readonly State[];
-  readonly afterPowerCut: readonly State[];
+export interface Outcomes<S = State> {
+  readonly afterKill: readonly S[];
+  readonly afterPowerCut: readonly S[];
 }
 
 /** What the database has promised so far. */

@@ -1,8 +1,11 @@
 // Runs the model for a `ModelWorker`.
 
+import { crashAttached } from './attached/run';
 import { replyOf } from './reply';
-import { type ModelOptions, runModel } from './run';
+import { runModel } from './run';
+import type { Job } from './worker';
 
-process.on('message', async (options: ModelOptions): Promise<void> => {
-  process.send?.(await replyOf(runModel(options)));
+process.on('message', async (job: Job): Promise<void> => {
+  const round = 'attachedRuns' in job ? crashAttached(job.seed, job.attachedRuns) : runModel(job);
+  process.send?.(await replyOf(round));
 });

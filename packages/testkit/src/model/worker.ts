@@ -4,6 +4,8 @@ import { bundleProgram } from '../programs';
 import type { Reply } from './reply';
 import type { ModelOptions } from './run';
 
+export type Job = ModelOptions | { readonly seed: number; readonly attachedRuns: number };
+
 /** Runs the model in a bundled program, free of the cost of jest's sandbox and of a loader. */
 export class ModelWorker implements Disposable {
   readonly #child: ChildProcess = fork(bundleProgram(path.join(__dirname, 'worker-program.ts')), {
@@ -11,13 +13,13 @@ export class ModelWorker implements Disposable {
   });
 
   /** One at a time. */
-  run(options: ModelOptions): Promise<Reply> {
+  run(job: Job): Promise<Reply> {
     return new Promise((resolve: (reply: Reply) => void): void => {
       this.#child.removeAllListeners('exit');
       this.#child.once('exit', (code: number | null, signal: string | null): void =>
         resolve({ failure: `the worker ended with ${signal ?? code}` }),
       );
-      this.#child.once('message', resolve).send(options);
+      this.#child.once('message', resolve).send(job);
     });
   }
 

@@ -1,11 +1,12 @@
 import { type Database, openOn, type OpenOptions, type Snapshot } from '@treering/db';
+import type { Host } from '@treering/store';
 import { Random } from '../random';
 import { SimulatedDisk } from '../simulated-disk';
 import { PeerHub } from '../simulated-peers';
-import { auditFile } from './audit';
+import { audit, auditFile, identify } from './audit';
 import { expectSame } from './expect';
 import { type CommitKind, droppedSegments, kindOfCommit, logOf, type LogState } from './log-events';
-import type { Site } from './recovery';
+import { type Auditor, QUIET_HOST, type Site } from './recovery';
 import { Saboteur } from './saboteur';
 import type { Workspace } from './scope';
 import { type Data, isSameData, type Revision, type State, withData, withKeep } from './state';
@@ -22,9 +23,11 @@ export interface HeldSnapshot extends Revision {
 }
 
 /** One file on a simulated disk, the handles on it, and the model of what it holds. */
-export class World implements Site {
+export class World implements Site<State> {
   readonly disk: SimulatedDisk;
   readonly fileOptions: OpenOptions;
+  readonly host: Host = QUIET_HOST;
+  readonly auditor: Auditor<State> = { identify, audit, auditFile };
   readonly tally: Tally;
   readonly saboteur: Saboteur;
   readonly timeline: Timeline = new Timeline();
@@ -187,6 +190,6 @@ export class World implements Site {
   #connect(random: Random, options: OpenOptions): void {
     const file = { device: this.disk.open(options), peers: this.hub.connect() };
     const cacheBytes = random.pick(CACHE_SIZES);
-    this.handles.push(openOn(file, { ...this.fileOptions, cacheBytes, ...options }));
+    this.handles.push(openOn(file, { ...this.fileOptions, cacheBytes, ...options }, this.host));
   }
 }
