@@ -6,6 +6,10 @@ const esbuild = require('esbuild');
 
 const ownSource = readFileSync(__filename);
 
+// esbuild exports getters, which each barrel wraps in more. No module assigns to what it exports.
+const EXPORT_VALUES = `
+module.exports = Object.defineProperty({ ...module.exports }, '__esModule', { value: true });`;
+
 module.exports = {
   process(source, file) {
     const { code, map } = esbuild.transformSync(source, {
@@ -16,9 +20,15 @@ module.exports = {
       tsconfigRaw: { compilerOptions: { useDefineForClassFields: false } },
       sourcemap: 'both',
       sourcesContent: false,
+      footer: EXPORT_VALUES,
       // Jest runs CommonJS, where `import()` and `import.meta` are not available.
       supported: { 'dynamic-import': false },
-      define: { 'import.meta.url': JSON.stringify(pathToFileURL(file).href) },
+      define: {
+        'import.meta.url': JSON.stringify(pathToFileURL(file).href),
+        // jest-environment.cjs cannot declare constants of these names.
+        Infinity: 'Number.POSITIVE_INFINITY',
+        NaN: 'Number.NaN',
+      },
     });
     return { code, map };
   },
