@@ -8,6 +8,7 @@ import { transform } from 'esbuild';
 import { rollup } from 'rollup';
 import { leaveOut } from './browser/leave-out.mjs';
 import { shortenProperties } from './browser/shorten.mjs';
+import { isBuilt, markBuilt } from './build-stamp.mjs';
 import { root } from './npm.mjs';
 
 const dist = path.join(root, 'dist');
@@ -219,6 +220,7 @@ function removeAllBut(files, stale) {
 }
 
 const withTypes = !process.argv.includes('--js');
+if (isBuilt(withTypes)) process.exit();
 const [node, browser, lean] = await Promise.all([
   buildForNode(),
   buildForBrowsers(BROWSER),
@@ -233,3 +235,4 @@ const files = [
 ];
 write(files);
 removeAllBut(files, withTypes ? /\.[cm][jt]s$/ : /\.[cm]js$/);
+markBuilt(withTypes);
