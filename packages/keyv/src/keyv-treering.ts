@@ -65,11 +65,11 @@ export class KeyvTreering {
   }
 
   /** All or none of them. Keyv hands the result on as a list, though its type for it is `void`. */
-  setMany(items: { key: string; value: unknown; ttl?: number | undefined }[]): Promise<never> {
+  setMany(items: { key: string; value: unknown; ttl?: number | undefined }[]): Promise<void> {
     const all = items.map(({ key, value, ttl }) => [key, value, expiryOf(ttl)] as const);
     return this.#write((entries: Entries, namespace: string) =>
       all.map(([key, value, expiry]): boolean => !!entries.set([namespace, key], value, expiry)),
-    ) as Promise<never>;
+    ) as Promise<unknown> as Promise<void>;
   }
 
   delete(key: string): Promise<boolean> {

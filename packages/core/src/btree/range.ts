@@ -4,10 +4,10 @@ import type { Coder } from '../codecs/codec';
 import { invalid } from '../errors';
 import { type Bound, type KeyRange, WHOLE_RANGE } from './tree';
 
-/** The shorter arrays that a tuple starts with. */
+/** The arrays that a tuple starts with. Any other key stands for itself, so a generic one widens. */
 type Starts<K> = K extends readonly [infer First, ...infer Rest]
   ? readonly [] | readonly [First, ...Starts<Rest>]
-  : never;
+  : K;
 
 /** A place among keys: a key, or the first elements of an array key, which sort before it. */
 export type KeyBound<K> = K | Starts<K>;

@@ -71,7 +71,7 @@ export type IndexKeys<V, X> = string extends keyof X
     };
 
 /** Where the declaration is not known: any name, with any key. */
-export type AnyIndexKeys = Record<string, Key>;
+type AnyIndexKeys = Record<string, Key>;
 
 /**
  * A collection's entries, sorted by an index key of type `I` and then by primary key. Arguments

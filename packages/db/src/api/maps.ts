@@ -10,20 +10,17 @@ import type {
   Scan,
 } from './collection';
 import type { Snapshot, Transaction } from './database';
-import type {
-  AnyIndexKeys,
-  AttachedOptions,
-  ExpiryOptions,
-  CollectionIndex,
-  Indexes,
-} from './indexes';
+import type { AttachedOptions, ExpiryOptions, CollectionIndex, Indexes } from './indexes';
+
+/** A type that is written without its indexes, as all were in 0.1.0, fits a map with any of them. */
+type Unchecked = any; // eslint-disable-line @typescript-eslint/no-explicit-any
 
 /** The options of a tree and of a hash map. */
 export interface MapOptions<K, V, X = Indexes<V>>
   extends CollectionOptions<K, V>, AttachedOptions<X> {}
 
 /** The reading calls of a tree and of a hash map. `I` has the type of each index's keys, by name. */
-export interface MapReads<K, V, I = AnyIndexKeys>
+export interface MapReads<K, V, I = Unchecked>
   extends ReadonlyCollection<K, V>, Iterable<Entry<K, V>> {
   get(key: K): V | undefined;
   /** The values of several keys, all from one revision. */
@@ -75,7 +72,7 @@ export interface MapWrites<K, V> extends Loadable<readonly [K, V]> {
 }
 
 /** A sorted map, as a snapshot has it. */
-export interface ReadonlyTreeMap<K, V, I = AnyIndexKeys>
+export interface ReadonlyTreeMap<K, V, I = Unchecked>
   extends MapReads<K, V, I>, ReadonlySorted<K, Entry<K, V>> {
   /** The same collection in a transaction or a snapshot. */
   in(transaction: Transaction): TreeMap<K, V, I>;
@@ -86,7 +83,7 @@ export interface ReadonlyTreeMap<K, V, I = AnyIndexKeys>
 }
 
 /** A sorted map: a B-tree. */
-export interface TreeMap<K, V, I = AnyIndexKeys> extends ReadonlyTreeMap<K, V, I>, MapWrites<K, V> {
+export interface TreeMap<K, V, I = Unchecked> extends ReadonlyTreeMap<K, V, I>, MapWrites<K, V> {
   /** Deletes a range, dropping whole subtrees, and returns how many entries it held. */
   deleteRange(range: Range<K, KeyBound<K>>): number;
 }
@@ -103,7 +100,8 @@ export interface HashOptions {
 }
 
 /** Keys are equal when their encoded bytes are, so the key codec must not have a `compare`. */
-export interface HashMapOptions<K, V, X = Indexes<V>> extends MapOptions<K, V, X>, HashOptions {}
+export interface HashMapOptions<K, V, X = Indexes<Unchecked>>
+  extends MapOptions<K, V, X>, HashOptions {}
 
 export interface HashSetOptions<K> extends Pick<CollectionOptions<K, never>, 'key'>, HashOptions {}
 
@@ -120,7 +118,7 @@ export interface LocatedValue<V> {
 }
 
 /** A hashed map, as a snapshot has it. It iterates in the order of its keys' hashes. */
-export interface ReadonlyHashMap<K, V, I = AnyIndexKeys> extends MapReads<K, V, I> {
+export interface ReadonlyHashMap<K, V, I = Unchecked> extends MapReads<K, V, I> {
   /** The same collection in a transaction or a snapshot. */
   in(transaction: Transaction): HashMap<K, V, I>;
   in(snapshot: Snapshot | Transaction): ReadonlyHashMap<K, V, I>;
@@ -129,7 +127,7 @@ export interface ReadonlyHashMap<K, V, I = AnyIndexKeys> extends MapReads<K, V, 
 }
 
 /** A hashed map: an H-tree. Storing `undefined` removes the key. */
-export interface HashMap<K, V, I = AnyIndexKeys> extends ReadonlyHashMap<K, V, I>, MapWrites<K, V> {
+export interface HashMap<K, V, I = Unchecked> extends ReadonlyHashMap<K, V, I>, MapWrites<K, V> {
   set(key: K, value: V | undefined, options?: ExpiryOptions): this;
   /** Sets a value, or removes the key, and returns the previous value. */
   put(key: K, value: V | undefined, options?: ExpiryOptions): V | undefined;
