@@ -258,12 +258,55 @@ describe('a bad changeset', () => {
     expect(revisionOf(await restore(feed.target, {}, file))).toBe(3);
   });
 
-  it('tells a publisher what to do, if it is the last', async () => {
+  it.each([
+    ['damaged', (file) => flipBit(file)],
+    ['empty', (file) => fs.truncateSync(file)],
+    ['repeated', (file, { target }) => fs.copyFileSync(changesetIn(target, 1), file)],
+  ])('that is the last and %s is passed by its publisher, for every replica', async (_, harm) => {
+    using feed = await feedOf(3);
+    const files = [await restore(feed.target, { until: 1 }), await restore(feed.target), undefined];
+    harm(changesetIn(feed.target, 3), feed);
+    await feed.add();
+    expect(warnings).toEqual([expect.stringMatching(/changeset 3 .* database is sent again/)]);
+    for (const file of files)
+      expect(look(await restore(feed.target, {}, file), contentsOf)).toEqual(contentsOf(feed.db));
+    expect(revisionOf(await restore(feed.target, { until: 2 }))).toBe(2);
+  });
+
+  it('gets its base also if the publisher that passed it ended first', async () => {
+    using feed = await feedOf(3);
+    flipBit(changesetIn(feed.target, 3));
+    await publish(feed.db, feed.target, { onWarning }).close();
+    await feed.add();
+    expect(look(await restore(feed.target), contentsOf)).toEqual(contentsOf(feed.db));
+  });
+
+  it('that is the last is passed only by a takeover, if it may be a fence', async () => {
     using feed = await feedOf(2);
-    flipBit(changesetIn(feed.target, 2));
-    await expect(feed.add('more', { newBase: true })).rejects.toMatchObject(
-      failure('CORRUPT', /changeset 2 .* is damaged.* publish to a new target/),
+    const [promoted, other] = [await restore(feed.target), await restore(feed.target)];
+    await promote(promoted, feed.target);
+    await restore(feed.target, {}, other);
+    flipBit(changesetIn(feed.target, 3));
+    await expect(feed.add()).rejects.toMatchObject(
+      failure('CORRUPT', /changeset 3 .* is damaged.*--take-over/),
     );
+    expect(fs.existsSync(changesetIn(feed.target, 4))).toBe(false);
+    using db = open(promoted);
+    await publishOnce(db, feed.target);
+    await expect(feed.add()).rejects.toMatchObject(failure('LOCKED', /has taken over/));
+
+    flipBit(changesetIn(feed.target, 4));
+    for (const file of filesIn(path.join(feed.target, 'bundles'))) fs.rmSync(file);
+    await feed.add('back', { takeOver: true });
+    expect(look(await restore(feed.target, {}, other), contentsOf)).toEqual(contentsOf(feed.db));
+    await expect(publishOnce(db, feed.target)).rejects.toMatchObject({ code: 'LOCKED' });
+  });
+
+  it('that is the last stops nobody if a base stands for it', async () => {
+    using feed = await feedOf(1);
+    await feed.add('two', { newBase: true });
+    flipBit(changesetIn(feed.target, 2));
+    expect(await promote(await restore(feed.target), feed.target)).toBe(2);
   });
 
   it('is refused if the target lost the one that the replica has', async () => {
@@ -349,6 +392,44 @@ describe('a publisher', () => {
     await publishOnce(other, feed.target, { takeOver: true });
     const file = await restore(feed.target, { until: new Date(nowMs - 1) });
     expect(look(file, contentsOf)).toEqual(contentsOf(feed.db));
+  });
+
+  it('keeps what a look-alike under the same receipt replaced for the whole retention', async () => {
+    let nowMs = 1e12;
+    jest.spyOn(Date, 'now').mockImplementation(() => nowMs);
+    using feed = await feedOf(1);
+    const [file, replaced] = [await restore(feed.target), contentsOf(feed.db)];
+    using other = open();
+    nowMs += 1000;
+    for (const key of [1, 2]) other.tree('t').set(key, 'other text');
+    feed.db.close();
+    fs.writeFileSync(feed.file, other.toBytes());
+    using db = open(feed.file);
+    const [retainMs, committed] = [10_000, new Date(nowMs)];
+    for (const laterMs of [1e9, retainMs - 1]) {
+      nowMs += laterMs;
+      await publishOnce(db, feed.target, { retainMs });
+      expect(look(await restore(feed.target, { until: 1 }), contentsOf)).toEqual(replaced);
+    }
+    expect(look(await restore(feed.target, {}, file), contentsOf)).toEqual(contentsOf(db));
+    nowMs++;
+    await publishOnce(db, feed.target, { retainMs });
+    expect(fs.existsSync(changesetIn(feed.target, 1))).toBe(false);
+    expect(revisionOf(await restore(feed.target, { until: committed }))).toBe(db.revision);
+  });
+
+  it.each([1, 2])('warns of a look-alike at revision %i that is older', async (revision) => {
+    let nowMs = 1e12;
+    jest.spyOn(Date, 'now').mockImplementation(() => nowMs++);
+    using other = open();
+    while (other.revision < revision) other.write((tx) => void tx.tree('t').set(other.revision, 0));
+    using feed = await feedOf(1);
+    feed.db.close();
+    fs.writeFileSync(feed.file, other.toBytes());
+    using db = open(feed.file);
+    await publishOnce(db, feed.target);
+    expect(warnings).toEqual([expect.stringMatching(/If it is another database/)]);
+    expect(look(await restore(feed.target), contentsOf)).toEqual(contentsOf(db));
   });
 
   it('is fenced out by a promotion that took the number of a lost changeset', async () => {

@@ -2,6 +2,7 @@
 import { hasCode, invalid, renderValue, requireFunction, TreeringError } from '@treering/core';
 import type { Host } from '@treering/store';
 import type { Replication, ReplicationOptions } from './api';
+import { messageOf } from './errors';
 
 /** Short, as a publisher may share its event loop with the writer. */
 const SLICE_MS = 2;
@@ -232,8 +233,4 @@ export class Run implements Replication {
     this.#waiters.delete(waiter);
     waiter.resolve();
   }
-}
-
-export function messageOf(error: unknown): string {
-  return String((error as Partial<Error> | undefined)?.message ?? error);
 }

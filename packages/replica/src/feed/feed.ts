@@ -7,12 +7,13 @@ import {
   type ChangesetHead,
   decodeChangeset,
   encodeChangeset,
+  NO_PARENT,
   type Origin,
   PART,
   partHead,
 } from '../format/changeset';
 import { EditWriter } from '../format/edits';
-import { type Envelopes, HASH_BYTES, hashOf, hexOf, isIntact, sha256 } from '../format/envelope';
+import { type Envelopes, HASH_BYTES, hashOf, hexOf, sha256 } from '../format/envelope';
 import type { Transport } from '../transports/transport';
 
 /** An edit is at most as long again, so that every message fits the 1 MiB of NATS, also in base64. */
@@ -35,6 +36,12 @@ export interface Bundle {
   readonly name: string;
   readonly number: number;
   readonly isBase: boolean;
+}
+
+/** The end of a feed, where neither its last changeset nor a base of it can be read. */
+export interface BrokenEnd {
+  readonly number: number;
+  readonly damage: TreeringError;
 }
 
 export function bundleName({
@@ -70,27 +77,49 @@ export class Feed {
   }
 
   async head(): Promise<Changeset | undefined> {
+    const end = await this.end();
+    if (end && 'damage' in end) throw end.damage;
+    return end;
+  }
+
+  /** The last changeset, or else a base that stands for it. Nothing if the feed is empty. */
+  async end(): Promise<Changeset | BrokenEnd | undefined> {
     for (let number = await this.last(); number > 0;) {
-      const head = await this.read(number);
-      if (head !== undefined) return head;
+      let damage: TreeringError | undefined;
+      try {
+        const head = await this.read(number);
+        if (head !== undefined) return head;
+      } catch (error) {
+        if (!isDamage(error)) throw error;
+        damage = error;
+      }
+      const base = await this.#newestStart((start: Changeset): boolean => start.number === number);
       // Unless the feed has moved on, and been trimmed, in between.
-      const missing = number;
-      if ((number = await this.last()) === missing) throw this.missing(number);
+      const broken = number;
+      if ((number = await this.last()) === broken)
+        return base ?? { number, damage: damage ?? this.missing(number) };
     }
     return undefined;
   }
 
   async read(number: number): Promise<Changeset | undefined> {
-    const what = `changeset ${number} of ${this.name}`;
     const bytes = await this.#run.retry(() => this.#transport.read(number));
-    const changeset = bytes && decodeChangeset(this.#envelopes, bytes, what);
-    if (changeset === undefined || (changeset.number === number && changeset.kind !== 'base'))
-      return changeset;
-    throw corrupt(`${what} is a repeat of ${labelOf(changeset)}`);
+    return bytes && this.#decode(number, bytes);
+  }
+
+  /** The newest that can be read before `number`, be it a changeset or a base. */
+  async before(number: number): Promise<Changeset | undefined> {
+    // Below one that is missing, all may be.
+    for (let at = number - 1; at > 0; at--) {
+      const found = await this.read(at).catch(onDamage(null));
+      if (found) return found;
+      if (found === undefined) break;
+    }
+    return this.#newestStart((start: Changeset): boolean => start.number < number);
   }
 
   /**
-   * Some of the changesets that continue `origin`, up to `last`; none if the next is missing.
+   * Some of the changesets that continue `origin`, up to `last`, and one at least.
    * A fault in a later one waits for the next call, so that all before it can be used.
    */
   async continuing(origin: Origin, last: number, owner: string): Promise<Changeset[]> {
@@ -101,7 +130,7 @@ export class Feed {
     try {
       for (const result of await Promise.allSettled(reads)) {
         if (result.status === 'rejected') throw result.reason;
-        if (result.value === undefined) break;
+        if (result.value === undefined) throw this.missing(origin.number + 1 + found.length);
         this.requireLink(found.at(-1) ?? origin, result.value, owner);
         found.push(result.value);
       }
@@ -116,8 +145,11 @@ export class Feed {
     const what = `${labelOf(changeset)} of ${this.name}`;
     if (!equalBytes(origin.feed, changeset.feed))
       throw new TreeringError('MISMATCH', `${what} is of another database than ${owner}`);
-    // A base does not say what came before the changeset that it stands for.
-    const parent = changeset.kind === 'base' ? undefined : changeset.parent;
+    // A base does not say what came before its changeset, and a whole one may not have known.
+    const { kind } = changeset;
+    const hasParent =
+      kind === 'step' || (kind === 'whole' && !equalBytes(changeset.parent, NO_PARENT));
+    const parent = hasParent ? changeset.parent : undefined;
     const link = [changeset.hash, parent][changeset.number - origin.number];
     if (link === undefined || equalBytes(link, origin.hash)) return;
     throw new TreeringError(
@@ -127,16 +159,35 @@ export class Feed {
     );
   }
 
-  /** A server that has lost changesets may have kept a base of them. */
-  async requireInChain(base: Changeset): Promise<void> {
-    if (base.kind !== 'base') return;
+  /**
+   * The changeset that `base` stands for, or itself if that cannot be read. It throws for a base of
+   * changesets that a server has lost.
+   */
+  async standingFor(base: Changeset): Promise<Changeset> {
+    if (base.kind !== 'base') return base;
     // A base is also the way past a changeset that is damaged.
-    const changeset = await this.read(base.number).catch((error: unknown): undefined => {
-      if (!isDamage(error)) throw error;
-    });
+    const changeset = await this.read(base.number).catch(onDamage(undefined));
     if (changeset ? equalBytes(changeset.hash, base.hash) : base.number <= (await this.last()))
-      return;
+      return changeset ?? base;
     throw corrupt(`base ${base.number} of ${this.name} stands for a changeset that is not there`);
+  }
+
+  /**
+   * Throws if the first changeset or part that a follower needs from `start` on is gone. Purges and limits take the oldest
+   * messages first, so this finds their work without reading everything.
+   */
+  async requireWayOn(start: Changeset, head: Changeset): Promise<void> {
+    await this.standingFor(start);
+    if (start.number < head.number && !(await this.read(start.number + 1)))
+      throw this.missing(start.number + 1);
+    // A base has parts. Without one, the weight says whether a changeset after the first may have.
+    const excessOf = ({ weight, number }: Changeset): number => weight - number * LEAST_WEIGHT;
+    let at = start;
+    while (at.partCount === 0 && excessOf(head) - excessOf(at) >= PART_BYTES - LEAST_WEIGHT) {
+      const found = await this.continuing(at, head.number, 'its publisher');
+      at = found.find(({ partCount }): boolean => partCount > 0) ?? found[found.length - 1];
+    }
+    if (at.partCount > 0) await this.batches(at).next();
   }
 
   missing(number: number): TreeringError {
@@ -247,7 +298,7 @@ export class Feed {
   }
 
   /** What a replica can start from, newest first: the bases, and the very first changeset. */
-  async *starts(onDamage: (error: TreeringError) => void): AsyncGenerator<Changeset, void> {
+  async *starts(report: (error: TreeringError) => void): AsyncGenerator<Changeset, void> {
     const bases = (await this.bundles()).filter(({ isBase }: Bundle): boolean => isBase);
     for (const bundle of [...bases, undefined]) {
       let start: Changeset | undefined;
@@ -255,25 +306,43 @@ export class Feed {
         start = await (bundle ? this.readBase(bundle) : this.read(1));
       } catch (error) {
         if (!isDamage(error)) throw error;
-        onDamage(error);
+        report(error);
       }
       if (start !== undefined) yield start;
     }
   }
 
-  removeBundle({ name }: Bundle): Promise<void> {
-    return this.#run.retry(() => this.#transport.removeBundle(name));
+  async removeBundle({ name }: Bundle): Promise<void> {
+    while ((await this.#run.retry(() => this.#transport.removeBundle(name))) === 'more');
   }
 
-  trim(number: number): Promise<void> {
-    return this.#run.retry(() => this.#transport.trim(number));
+  async trim(number: number): Promise<void> {
+    while ((await this.#run.retry(() => this.#transport.trim(number))) === 'more');
+  }
+
+  #decode(number: number, bytes: Uint8Array): Changeset {
+    const what = `changeset ${number} of ${this.name}`;
+    const changeset = decodeChangeset(this.#envelopes, bytes, what);
+    if (changeset.number === number && changeset.kind !== 'base') return changeset;
+    throw corrupt(`${what} is a repeat of ${labelOf(changeset)}`);
+  }
+
+  async #newestStart(isWanted: (start: Changeset) => boolean): Promise<Changeset | undefined> {
+    for await (const start of this.starts((): void => {})) if (isWanted(start)) return start;
+    return undefined;
   }
 
   /** A target fences by number alone, and one that has lost its end gives numbers out again. */
   async #hasOtherParent({ number, parent }: Changeset): Promise<boolean> {
     const found = number > 1 ? await this.#transport.read(number - 1) : undefined;
-    // A damaged one is no reason to stop, as the next base leads past it.
-    return found !== undefined && !equalBytes(hashOf(found), parent) && isIntact(found);
+    if (found === undefined || equalBytes(hashOf(found), parent)) return false;
+    try {
+      this.#decode(number - 1, found);
+      return true;
+    } catch (error) {
+      // A damaged one is no reason to stop, as the next base leads past it.
+      return !isDamage(error);
+    }
   }
 
   #putPart(bundle: string, index: number, bytes: Uint8Array): Promise<void> {
@@ -285,6 +354,14 @@ export class Feed {
 /** Whether something in a feed is damaged or missing. */
 export function isDamage(error: unknown): error is TreeringError {
   return hasCode(error, 'CORRUPT') || hasCode(error, 'NOT_FOUND');
+}
+
+/** For `catch`: gives `value` in place of something damaged or missing. */
+function onDamage<T>(value: T): (error: unknown) => T {
+  return (error: unknown): T => {
+    if (!isDamage(error)) throw error;
+    return value;
+  };
 }
 
 export function labelOf({ kind, number }: ChangesetHead): string {

@@ -78,7 +78,6 @@ export class Following {
   async #applyNext(replica: Replica, last: number): Promise<boolean> {
     const feed = this.#feed;
     const found = await feed.continuing(replica.origin, last, this.#settings.name);
-    if (found.length === 0) throw feed.missing(replica.origin.number + 1);
     const wanted = this.#oneCommitOf(found);
     if (wanted.length === 0) return false;
     await replica.apply(wanted, feed, this.#run);
@@ -117,16 +116,16 @@ export class Following {
     const damage: TreeringError[] = [];
     let tooLate: Changeset | undefined;
     for await (const start of feed.starts((error: TreeringError) => damage.push(error))) {
-      if (replica !== undefined) {
-        if (start.number <= replica.origin.number) break;
-        feed.requireLink(replica.origin, start, settings.name);
-      }
-      if (this.#isTooLate(start)) {
-        tooLate = start;
-        continue;
-      }
+      if (replica !== undefined && start.number <= replica.origin.number) break;
+      let reached: Changeset;
       try {
-        await feed.requireInChain(start);
+        // First, as the target may still hold bases of a feed that it has lost.
+        reached = await feed.standingFor(start);
+        if (replica !== undefined) feed.requireLink(replica.origin, start, settings.name);
+        if (this.#isTooLate(reached)) {
+          tooLate = reached;
+          continue;
+        }
         if (replica === undefined) await Replica.create(settings, start, feed, run);
         else await replica.apply([start], feed, run);
       } catch (error) {
@@ -137,7 +136,7 @@ export class Following {
       for (const { message } of damage) run.warn(`${message}, so an earlier base was used`);
       if (gap) run.warn(`${gap.message}, so ${settings.name} has started again from a base`);
       this.replica ??= Replica.open(settings);
-      return this.#report(start, await feed.last());
+      return this.#report(reached, await feed.last());
     }
     throw gap ?? damage[0] ?? this.#noStart(tooLate);
   }

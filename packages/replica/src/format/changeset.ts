@@ -10,6 +10,9 @@ export const FEED_BYTES = 16;
 export const TERM_BYTES = 8;
 export const BUNDLE_BYTES = 8;
 
+/** The parent of a whole changeset that is the first, or follows one that could not be read. */
+export const NO_PARENT: Uint8Array = new Uint8Array(HASH_BYTES);
+
 /** A replica's sequence counts on from its revision, and has 48 bits. */
 const MOST_REVISION = 2 ** 47;
 

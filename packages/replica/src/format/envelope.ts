@@ -40,10 +40,6 @@ export function hashOf(envelope: Uint8Array): Uint8Array {
   return Uint8Array.from(envelope.subarray(-HASH_BYTES));
 }
 
-export function isIntact(envelope: Uint8Array): boolean {
-  return equalBytes(sha256(envelope.subarray(0, -HASH_BYTES)), hashOf(envelope));
-}
-
 /** Wraps and unwraps under one secret, or none. Each file derives a key of its own from it. */
 export class Envelopes {
   /** What `wrap` seals with. */
@@ -80,7 +76,8 @@ export class Envelopes {
   unwrap({ magic, headBytes }: Layout, bytes: Uint8Array, what: string): Unwrapped {
     const [content, hash] = [bytes.subarray(0, -HASH_BYTES), hashOf(bytes)];
     const isSound =
-      equalBytes(content.subarray(0, VERSION_AT), encodeUtf8(magic)) && isIntact(bytes);
+      equalBytes(content.subarray(0, VERSION_AT), encodeUtf8(magic)) &&
+      equalBytes(sha256(content), hash);
     if (!isSound) throw corrupt(`${what} is damaged`);
     if (content[VERSION_AT] !== VERSION) {
       const message = `${what} is of a version that this release cannot read. Upgrade Treering`;

@@ -67,14 +67,14 @@ class Model {
     this.record();
   }
 
-  startPublisher(isBeside = this.random.chance(0.5)) {
+  startPublisher(isBeside = this.random.chance(0.5), takeOver = false) {
     const process = isBeside ? new Process(this.world) : this.writer.process;
     const db = isBeside ? this.open(process, this.source, { readOnly: true }) : this.writer.db;
     // Such a writer may overwrite a header that only another process has synced.
     if (isBeside && this.writer.durability === 'relaxed') this.mayBeAhead = true;
     const { retainMs } = this;
     this.publisher = this.watch(process, (options) =>
-      startPublisher(storeOf(db), process.connect, { ...options, retainMs }),
+      startPublisher(storeOf(db), process.connect, { ...options, retainMs, takeOver }),
     );
   }
 
@@ -200,7 +200,7 @@ class Model {
     const { last } = world;
     this.write((db) => db.tree('t0').set('too late', world.clockMs));
     for (const restarts of [false, true]) {
-      if (restarts || !this.publisher) this.startPublisher();
+      if (restarts || !this.publisher || this.publisher.isOver) this.startPublisher();
       await this.until(() => this.publisher.isOver);
       expect([this.publisher.error.code, world.last]).toEqual(['LOCKED', last]);
     }
@@ -213,6 +213,24 @@ class Model {
     this.startWriter();
     this.isPromoting = false;
     count('promotions');
+  }
+
+  /** With everyone stopped, as a follower would end at it, and then until a base leads past it. */
+  async damageLast() {
+    const { world } = this;
+    // With nothing left to read, a new feed would start.
+    if (world.last === 1) return;
+    this.stopSource(() => {});
+    for (const path of this.followers.keys()) this.killFollower(path);
+    const { last } = world;
+    world.changesets.set(last, world.changesets.get(last).subarray(1));
+    world.failureOdds = 0;
+    this.startPublisher(undefined, true);
+    await this.finish(this.publisher.run.caughtUp());
+    await this.until(() =>
+      [...world.bundles].some(([name, parts]) => parseInt(name) >= last && parts.has(0)),
+    );
+    count('damaged ends');
   }
 
   /** Each with how often it is in the deck. */
@@ -245,8 +263,11 @@ class Model {
     ],
     [
       3,
-      () => {
-        if (!this.publisher) return;
+      async () => {
+        if (!this.publisher) {
+          this.startPublisher();
+          for (let steps = this.random.below(40); steps > 0; steps--) await this.step();
+        }
         count('publisher crashes');
         if (this.publisher.process === this.writer.process) return this.stopSource(() => {});
         this.publisher.process.kill();
@@ -295,6 +316,7 @@ class Model {
       },
     ],
     [1, () => this.promote()],
+    [1, () => this.damageLast()],
   ];
 
   async run() {
@@ -354,6 +376,7 @@ test.each([
   const wanted = [
     ...['revisions compared', 'logged commits', 'promotions', 'older copies', 'steps back'],
     ...['source crashes', 'publisher crashes', 'follower crashes', 'fresh starts', 'trimmed feeds'],
+    'damaged ends',
   ];
   expect(wanted.filter((event) => !tally[event])).toEqual([]);
 });

@@ -106,13 +106,14 @@ export class Process {
       }),
       trim: remote((end) => {
         for (const number of changesets.keys()) if (number < end) changesets.delete(number);
+        return 'done' as const;
       }),
       putPart: remote((name, index, bytes) => {
         bundles.set(name, (bundles.get(name) ?? new Map()).set(index, bytes));
       }),
       readPart: remote((name, index) => bundles.get(name)?.get(index)),
       bundles: remote(() => [...bundles.keys()]),
-      removeBundle: remote((name) => void bundles.delete(name)),
+      removeBundle: remote((name) => (bundles.delete(name) ? 'more' : 'done')),
       listen() {},
       async close() {},
     };

@@ -1,7 +1,8 @@
 // Sends bases and trims what lies behind them. It works beside the publisher, which never waits for it.
-import { corrupt, equalBytes } from '@treering/core';
+import { corrupt, equalBytes, hasCode } from '@treering/core';
 import type { HeldPin } from '@treering/store/records';
-import { messageOf, type Run } from '../base/run';
+import { messageOf } from '../base/errors';
+import type { Run } from '../base/run';
 import { bundleName, type Feed, isDamage } from '../feed/feed';
 import type { Changeset } from '../format/changeset';
 import type { EditWriter } from '../format/edits';
@@ -21,6 +22,7 @@ export class Bases {
   readonly #source: Source;
   readonly #run: Run;
   readonly #retainMs: number;
+  readonly #startMs: number;
   #newest: Changeset | undefined = undefined;
   /** The bundle of the base behind which nothing is left. */
   #trimmedTo: string | undefined = undefined;
@@ -33,6 +35,7 @@ export class Bases {
     this.#source = source;
     this.#run = run;
     this.#retainMs = retainMs;
+    this.#startMs = run.host.time();
   }
 
   /** Starts whatever is due. `pin` holds the revision of `head`, if only during this call. */
@@ -68,7 +71,7 @@ export class Bases {
     const replayBytes = head.weight - base.weight;
     if (replayBytes >= Math.max(base.sizeBytes, LEAST_REPLAY_BYTES)) return true;
     const ageMs = this.#run.host.time() - base.sinceMs;
-    if (head.sinceMs === base.sinceMs || ageMs < this.#retainMs) return false;
+    if (head.sinceMs <= base.sinceMs || ageMs < this.#retainMs) return false;
     return replayBytes >= base.sizeBytes || ageMs >= LEAST_AGE_MS;
   }
 
@@ -77,15 +80,34 @@ export class Bases {
     for await (const start of this.#feed.starts((error) => this.#run.warn(error.message)))
       if (equalBytes(start.feed, head.feed) && start.number <= head.number) starts.push(start);
     this.#newest = starts[0];
+    if (!this.#isDue(head)) await this.#checkWay(starts, head);
     if (this.#isDue(head)) starts.unshift(await this.#send(head, pin));
     if (await this.#trim(starts)) return;
     await this.#trim([await this.#send(head, pin)]);
   }
 
+  /** Asks for a base if new followers would be stuck at the newest start. */
+  async #checkWay(starts: readonly Changeset[], head: Changeset): Promise<void> {
+    let damage: unknown;
+    for (const start of starts.filter(({ number }): boolean => number === starts[0].number)) {
+      try {
+        return await this.#feed.requireWayOn(start, head);
+      } catch (error) {
+        if (!isDamage(error) && !hasCode(error, 'MISMATCH')) throw error;
+        damage = error;
+      }
+    }
+    this.#run.warn(`${messageOf(damage)}, so a new base is sent`);
+    this.isWanted = true;
+  }
+
   async #send(head: Changeset, pin: HeldPin): Promise<Changeset> {
     const catalog = this.#source.scan(pin);
+    // Trimming goes by this time. The file may have been swapped for one with an old commit while
+    // no publisher ran, and what it replaced must still be kept for the whole retention.
+    const sinceMs = Math.max(head.sinceMs, this.#startMs);
     const base = await this.#feed.prepare(
-      { ...head, kind: 'base', parent: head.hash },
+      { ...head, kind: 'base', parent: head.hash, sinceMs },
       (out: EditWriter) => writeWhole(out, catalog),
     );
     await this.#feed.putBase(base);
@@ -123,7 +145,7 @@ export class Bases {
     try {
       const stored = await this.#feed.readBase(bundle);
       if (stored === undefined) throw corrupt(`a base is missing from ${this.#feed.name}`);
-      await this.#feed.requireInChain(stored);
+      await this.#feed.standingFor(stored);
       for await (const _ of this.#feed.batches(stored)) await this.#run.pause();
       return true;
     } catch (error) {

@@ -3,11 +3,19 @@
 import { equalBytes, hasCode, TreeringError } from '@treering/core';
 import type { HeldPin } from '@treering/store/records';
 import { requireInPlace } from '../base/in-place';
-import { messageOf, type Run } from '../base/run';
-import { after, bundleName, type Draft, type EditSource, type Feed, isDamage } from '../feed/feed';
-import { type Changeset, FEED_BYTES, TERM_BYTES } from '../format/changeset';
+import { messageOf } from '../base/errors';
+import type { Run } from '../base/run';
+import {
+  after,
+  type BrokenEnd,
+  bundleName,
+  type Draft,
+  type EditSource,
+  type Feed,
+  isDamage,
+} from '../feed/feed';
+import { type Changeset, FEED_BYTES, NO_PARENT, TERM_BYTES } from '../format/changeset';
 import { type EditWriter, readEdits } from '../format/edits';
-import { HASH_BYTES } from '../format/envelope';
 import { Bases } from './bases';
 import { writeChanges, writeWhole } from './changes';
 import type { Receipt, Receipts } from './receipts';
@@ -39,6 +47,16 @@ interface Sent {
   readonly head: Changeset;
   readonly pin: HeldPin;
   readonly summary: Summary;
+}
+
+/** The right to publish, and the place of the next changeset. */
+interface Claim {
+  readonly id: Uint8Array;
+  readonly receipt: Receipt;
+  /** The newest changeset that can be read. */
+  readonly head: Changeset | undefined;
+  readonly number: number;
+  readonly parent: Uint8Array;
 }
 
 export class Publishing {
@@ -79,39 +97,19 @@ export class Publishing {
 
   /** Sends the difference between the end of the feed and the source, whatever either has been through. */
   async #start(): Promise<boolean> {
-    const { source, feed, receipts, run } = this.#context;
-    const { host } = run;
-    let head = await this.#head();
-    const id = head?.feed ?? host.randomBytes(FEED_BYTES);
-    if (!receipts.tryLock(id)) {
-      const message = `${source.manager.name} is being published to ${feed.name} already`;
-      throw new TreeringError('LOCKED', `${message}; stop that publisher first`);
-    }
-    let receipt = head && this.#load(id);
-    if (!head || !receipt || !equalBytes(receipt.term, head.term)) {
-      if (head && !this.#mayTakeOver) throw this.#notOurs(receipt);
-      // First, or a crash would leave a term that nobody has.
-      receipts.save(id, (receipt = { term: host.randomBytes(TERM_BYTES) }));
-      head &&= await feed.fence(receipt.term, (): void => {});
-    }
-    this.#mayTakeOver = false;
-    const known = head && (await this.#replay(receipt, head));
+    const { source, feed, run } = this.#context;
+    const { id, receipt, head, number, parent } = await this.#claim();
+    const known = head?.number === number - 1 ? await this.#replay(receipt, head) : undefined;
     const summary = known ?? new Summary();
     requireInPlace(source.manager, 'publisher');
     const pin = await source.pinSynced();
     const { revision, timeMs } = pin.root;
-    if (head && revision < head.revision) {
-      run.warn(
-        `${source.manager.name} is at revision ${revision}, but ${feed.name} had reached ` +
-          `${head.revision}. Replicas go back with it`,
-      );
-    }
-    const { term } = receipt;
-    const first = { feed: id, number: 1, parent: new Uint8Array(HASH_BYTES), term, weight: 0 };
+    if (head) this.#warnIfReplaced(head, pin);
     const draft: Draft = {
       ...(head
         ? this.#draftOf(head, pin, known !== undefined)
-        : { ...first, revision, timeMs, sinceMs: timeMs }),
+        : { revision, timeMs, sinceMs: timeMs, weight: 0 }),
+      ...{ feed: id, number, parent, term: receipt.term },
       kind: known ? 'step' : 'whole',
       pageBytes: source.manager.nodes.records.pageBytes,
     };
@@ -121,8 +119,9 @@ export class Publishing {
     if ((await this.#send(draft, edits, pin, summary)) !== 'sent') return false;
 
     const sent = this.#sent as Sent;
+    this.#mayTakeOver = false;
     // Whatever kept us from knowing the feed may keep new followers from getting through it.
-    if (head && !known) this.#bases.isWanted = true;
+    if (number > 1 && !known) this.#bases.isWanted = true;
     await source.refresh(summary, pin, run);
     this.#saved = { version: -1, atMs: 0 };
     this.#save(sent);
@@ -132,6 +131,64 @@ export class Publishing {
       if (isAbandoned && bundle.number === draft.number) await feed.removeBundle(bundle);
     }
     return true;
+  }
+
+  /** Makes sure of the right to publish, and says where the next changeset goes. */
+  async #claim(): Promise<Claim> {
+    const { source, feed, receipts, run } = this.#context;
+    const end = await this.#feedEnd();
+    const broken = end && 'damage' in end ? end : undefined;
+    let head = broken ? await feed.before(broken.number) : (end as Changeset | undefined);
+    const id = head?.feed ?? run.host.randomBytes(FEED_BYTES);
+    if (!receipts.tryLock(id)) {
+      const message = `${source.manager.name} is being published to ${feed.name} already`;
+      throw new TreeringError('LOCKED', `${message}; stop that publisher first`);
+    }
+    let receipt = head && this.#load(id);
+    if (broken) return { id, head, ...this.#claimPast(broken, id, receipt) };
+    if (!head || !receipt || !equalBytes(receipt.term, head.term)) {
+      if (head && !this.#mayTakeOver) throw this.#notOurs(receipt);
+      // First, or a crash would leave a term that nobody has.
+      receipts.save(id, (receipt = { term: run.host.randomBytes(TERM_BYTES) }));
+      head &&= await feed.fence(receipt.term, (): void => {});
+    }
+    this.#mayTakeOver = false;
+    return { id, receipt, head, number: (head?.number ?? 0) + 1, parent: head?.hash ?? NO_PARENT };
+  }
+
+  /** What cannot be read may be a promotion's fence, unless the receipt shows that it was ours. */
+  #claimPast(
+    { number, damage }: BrokenEnd,
+    id: Uint8Array,
+    old: Receipt | undefined,
+  ): Omit<Claim, 'id' | 'head'> {
+    const { receipts, run } = this.#context;
+    let receipt = old;
+    if (receipt?.known?.origin.number !== number) {
+      if (!this.#mayTakeOver) {
+        throw new TreeringError(
+          damage.code,
+          `${damage.message}, and nothing shows who published it. Put back a sound copy; or, if ` +
+            'no replica has been promoted, send everything again with takeOver (--take-over)',
+        );
+      }
+      receipts.save(id, (receipt = { term: run.host.randomBytes(TERM_BYTES) }));
+    }
+    run.warn(`${damage.message}. The whole database is sent again, and a base that leads past it`);
+    return { receipt, number: number + 1, parent: NO_PARENT };
+  }
+
+  #warnIfReplaced(head: Changeset, { root: { revision, timeMs } }: HeldPin): void {
+    const { source, feed, run } = this.#context;
+    const state = `${source.manager.name} is at revision ${revision}`;
+    if (revision < head.revision)
+      run.warn(`${state}, but ${feed.name} had reached ${head.revision}. Replicas go back with it`);
+    else if (revision === head.revision ? timeMs !== head.timeMs : timeMs < head.timeMs) {
+      run.warn(
+        `${state}, whose time does not fit revision ${head.revision} of ${feed.name}. If it is ` +
+          'another database, its data replaces that of the replicas',
+      );
+    }
   }
 
   /** Publishes until the end. False if the feed is not as it was left. */
@@ -179,6 +236,7 @@ export class Publishing {
     if (run.isClosing) return true;
     this.#bases.tend(sent.head, sent.pin);
     await this.#bases.settle();
+    this.#save(sent);
     return true;
   }
 
@@ -224,14 +282,13 @@ export class Publishing {
     }
   }
 
-  /** Not even a takeover can go on from a changeset that it cannot read, as it needs its hash. */
-  async #head(): Promise<Changeset | undefined> {
+  async #feedEnd(): Promise<Changeset | BrokenEnd | undefined> {
     try {
-      return await this.#context.feed.head();
+      return await this.#context.feed.end();
     } catch (error) {
-      if (!isDamage(error) && !hasCode(error, 'WRONG_KEY')) throw error;
-      const advice = isDamage(error) ? 'Put back a sound copy, or' : 'With another secret,';
-      throw new TreeringError(error.code, `${error.message}. ${advice} publish to a new target`);
+      if (!hasCode(error, 'WRONG_KEY')) throw error;
+      const advice = 'With another secret, publish to a new target';
+      throw new TreeringError(error.code, `${error.message}. ${advice}`);
     }
   }
 
@@ -251,8 +308,9 @@ export class Publishing {
     try {
       while (origin.number < head.number) {
         const changesets = await feed.continuing(origin, head.number, 'its publisher');
-        if (changesets.length === 0) throw feed.missing(origin.number + 1);
         for (const changeset of changesets) {
+          // It was sent past a broken end, and may not have got its base.
+          if (equalBytes(changeset.parent, NO_PARENT)) this.#bases.isWanted = true;
           known.summary.beginChangeset(changeset.kind === 'whole');
           for await (const batch of feed.batches(changeset)) readEdits(batch, known.summary);
           origin = changeset;
@@ -277,6 +335,8 @@ export class Publishing {
 
   #save({ head, summary }: Sent): void {
     const { receipts, run } = this.#context;
+    // Until followers have their way past it, the next start must meet the same trouble.
+    if (this.#bases.isWanted) return;
     const isNeeded = this.#saved.version !== summary.version;
     try {
       if (isNeeded) receipts.save(head.feed, { term: head.term, known: { origin: head, summary } });

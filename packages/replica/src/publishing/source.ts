@@ -9,7 +9,8 @@ import {
   NodeStore,
   type RecordManager,
 } from '@treering/store/records';
-import { messageOf, type Run } from '../base/run';
+import { messageOf } from '../base/errors';
+import type { Run } from '../base/run';
 import type { Summary } from './summary';
 
 const SCAN_CACHE_BYTES = 4 * 1024 * 1024;

@@ -6,8 +6,8 @@ import fs from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { invalid, NO_BYTES, TreeringError } from '@treering/core';
 import type { Permissions } from '@treering/store';
-import { messageOf } from '../base/run';
-import type { Transport } from './transport';
+import { codeOf, messageOf, unlessCode } from '../base/errors';
+import type { Removal, Transport } from './transport';
 
 const SHELF = /^\d{9}$/;
 const CHANGESET = /^\d{12}\.changeset$/;
@@ -64,8 +64,8 @@ export class FolderTransport implements Transport {
     });
   }
 
-  trim(number: number): Promise<void> {
-    return this.#call('trim', async (): Promise<void> => {
+  trim(number: number): Promise<Removal> {
+    return this.#call('trim', async (): Promise<Removal> => {
       for (const shelf of await this.#list(SHELF, 'changes')) {
         if (Number(shelf) * PER_SHELF >= number) break;
         const folder = join(this.#root, 'changes', shelf);
@@ -79,6 +79,7 @@ export class FolderTransport implements Transport {
         if (stats && Date.now() - stats.mtimeMs > ABANDONED_MS)
           await fs.rm(join(this.#root, name), { force: true });
       }
+      return 'done';
     });
   }
 
@@ -94,9 +95,10 @@ export class FolderTransport implements Transport {
     return this.#call('read', () => this.#list(BUNDLE, 'bundles'));
   }
 
-  removeBundle(bundle: string): Promise<void> {
+  async removeBundle(bundle: string): Promise<Removal> {
     const folder = join(this.#root, 'bundles', bundle);
-    return this.#call('trim', () => fs.rm(folder, { recursive: true, force: true }));
+    await this.#call('trim', () => fs.rm(folder, { recursive: true, force: true }));
+    return 'done';
   }
 
   listen(listener: () => void): void {
@@ -222,12 +224,5 @@ async function exists(path: string): Promise<boolean> {
 }
 
 function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
-  return work.catch((error: unknown): undefined => {
-    if (codeOf(error) !== 'ENOENT') throw error;
-    return undefined;
-  });
-}
-
-function codeOf(error: unknown): unknown {
-  return (error as { code?: unknown } | undefined)?.code;
+  return unlessCode('ENOENT', work);
 }

@@ -1,9 +1,10 @@
 // A target's URL and options, as the NATS client wants them. No message here quotes the URL.
-import { readFileSync } from 'node:fs';
-import { isIP } from 'node:net';
+import { readFileSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { invalid, optionalCount, requireKnownOptions, TreeringError } from '@treering/core';
 import type { NatsOptions } from '../base/api';
+import { codeOf } from '../base/errors';
 
 const TEXT_OPTIONS = [
   'user',
@@ -24,11 +25,16 @@ export interface NatsAddress {
   readonly servers: string[];
   readonly feed: string;
   readonly login: { user?: string; pass?: string; token?: string };
+  readonly copies: number | undefined;
+  /** Anew for each connection, as logins and certificates are renewed in place. */
+  readFiles(): NatsFiles;
+}
+
+interface NatsFiles {
   readonly creds: Uint8Array | undefined;
   readonly tls:
     | { ca?: string; cert?: string; key?: string; checkServerIdentity: typeof checkServerIdentity }
     | undefined;
-  readonly copies: number | undefined;
 }
 
 export function natsAddressOf(url: string, given: NatsOptions = {}): NatsAddress {
@@ -50,22 +56,24 @@ export function natsAddressOf(url: string, given: NatsOptions = {}): NatsAddress
         'several servers. The name is made of letters, digits, - and _',
     );
   }
-  const [ca, cert, key] = (['ca', 'cert', 'key'] as const).map((what) => readText(options, what));
+  const [ca, cert, key, creds] = (['ca', 'cert', 'key', 'creds'] as const).map((what) =>
+    readerOf(options, what),
+  );
   if ((cert === undefined) !== (key === undefined))
     throw invalid('a client certificate and its key go together; give both files');
-  const creds = readText(options, 'creds');
+  const needsTls = scheme.toLowerCase() === 'tls' || (ca ?? cert) !== undefined;
+  const checkServerIdentity = identityCheck(servers);
   const { user, password: pass, token } = options;
   return {
     name: `${scheme}://${hosts}/${feed}`,
     servers,
     feed,
     login: userInfo === undefined ? { user, pass, token } : loginOf(userInfo),
-    creds: creds === undefined ? undefined : Buffer.from(creds),
-    tls:
-      scheme.toLowerCase() === 'tls' || (ca ?? cert)
-        ? { ca, cert, key, checkServerIdentity: identityCheck(servers) }
-        : undefined,
     copies,
+    readFiles: (): NatsFiles => ({
+      creds: creds && Buffer.from(creds()),
+      tls: needsTls ? { ca: ca?.(), cert: cert?.(), key: key?.(), checkServerIdentity } : undefined,
+    }),
   };
 }
 
@@ -74,15 +82,16 @@ function isServer(server: string): boolean {
   return host !== undefined && Number(port) >= 1 && Number(port) < 2 ** 16;
 }
 
-/** Given an IP address, the client would check the certificate against the name "localhost". */
+/**
+ * At an IP address, be it given or named by the cluster, the client would check the certificate
+ * against the name "localhost".
+ */
 function identityCheck(servers: readonly string[]): typeof checkServerIdentity {
   const hosts = servers.map((server: string) =>
     server.toLowerCase().replace(/^\[|\]?(:\d+)?$/g, ''),
   );
-  const addresses = hosts.filter((host: string): boolean => isIP(host) !== 0);
   return (name: string, certificate: PeerCertificate): Error | undefined => {
-    const isUnnamed = name === 'localhost' && addresses.length > 0;
-    const wanted = isUnnamed ? [...addresses, ...hosts.filter((host) => host === name)] : [name];
+    const wanted = name === 'localhost' ? hosts : [name];
     const errors = wanted.map((host: string) => checkServerIdentity(host, certificate));
     return errors.includes(undefined) ? undefined : errors[0];
   };
@@ -99,16 +108,28 @@ function loginOf(userInfo: string): NatsAddress['login'] {
   }
 }
 
-function readText(options: NatsOptions, what: 'creds' | 'ca' | 'cert' | 'key'): string | undefined {
-  const path = options[`${what}File`];
+/** A file that cannot be read again, such as a pipe, keeps the text that it had. */
+function readerOf(
+  options: NatsOptions,
+  what: 'creds' | 'ca' | 'cert' | 'key',
+): (() => string) | undefined {
+  const given = options[`${what}File`];
+  if (given === undefined) return undefined;
+  const path = resolve(given);
+  let text: string;
   try {
-    return path === undefined ? undefined : readFileSync(path, 'utf8');
+    text = readFileSync(path, 'utf8');
   } catch (error) {
     // Node's error quotes the path, which by mistake may be the secret itself.
-    const [name, { code }] = [
-      `${what}File (NATS_${what.toUpperCase()})`,
-      error as { code: string },
-    ];
+    const [name, code] = [`${what}File (NATS_${what.toUpperCase()})`, String(codeOf(error))];
     throw new TreeringError('IO', `${name} must be the path of a file that can be read: ${code}`);
   }
+  return (): string => {
+    try {
+      if (statSync(path).isFile()) text = readFileSync(path, 'utf8') || text;
+    } catch {
+      // It may be in the middle of being replaced.
+    }
+    return text;
+  };
 }

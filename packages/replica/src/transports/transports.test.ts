@@ -116,7 +116,6 @@ describe('a NATS URL', () => {
       servers: ['a:1', '[::1]:2'],
       feed: 'app-1',
       login: { user: 'ada', pass: 'p@ss:w@rd' },
-      tls: {},
     });
   });
 
@@ -252,7 +251,7 @@ describeWithNats('NATS', () => {
     await roundTrip(target, { ...own, caFile: server.cert });
     await expectRefusal(target, own, /certificate/);
     const certificate = new X509Certificate(fs.readFileSync(server.cert)).toLegacyObject();
-    const { checkServerIdentity } = natsAddressOf('tls://127.0.0.2/a').tls;
+    const { checkServerIdentity } = natsAddressOf('tls://127.0.0.2/a').readFiles().tls;
     const ofLocalhost = { ...certificate, subjectaltname: 'DNS:localhost' };
     for (const wrong of [certificate, ofLocalhost])
       expect(checkServerIdentity('localhost', wrong).message).toMatch(/does not match/);
