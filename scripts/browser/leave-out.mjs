@@ -53,6 +53,7 @@ const REFUSED = {
 /** These run unasked, but only serve what is refused, Node's console, or the speed of bulk writes. */
 const STAND_INS = {
   sweeperOf: '{}',
+  'Supplies.rename': '{}',
   describeCollection: '{}',
   describeScope: '{}',
   LeaseWait: '{ begin() {} finish() {} }',

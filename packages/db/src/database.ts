@@ -41,7 +41,7 @@ import {
   PinnedSnapshot,
   ScopedTransaction,
 } from './collections/sources';
-import { type Sweeper, sweeperOf } from './history/sweeper';
+import { sweeperOf } from './history/sweeper';
 import { watchCommits } from './history/watch';
 import type { Mutations } from './mutations/mutations';
 import type { Connection } from './session/connection';
@@ -60,11 +60,12 @@ export interface Housekeeping {
 export class OpenDatabase extends CollectionSource<Connection> implements Database {
   readonly readOnly: boolean = !this.scope.canWrite;
   readonly #housekeeping: Housekeeping;
-  readonly #sweeper: Sweeper = sweeperOf(this.scope);
 
   constructor(connection: Connection, housekeeping: Housekeeping) {
     super(connection);
     this.#housekeeping = housekeeping;
+    // It starts by itself.
+    sweeperOf(connection);
   }
 
   get revision(): number {
@@ -150,6 +151,7 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
         store.release(pin);
       }
     });
+    sweeperOf(this.scope).search();
   }
 
   watch(listener: CommitListener): Watcher {
@@ -161,7 +163,7 @@ export class OpenDatabase extends CollectionSource<Connection> implements Databa
   }
 
   sweep(): number {
-    return this.#sweeper.sweepAll();
+    return sweeperOf(this.scope).sweepAll();
   }
 
   check(): CheckResult {

@@ -28,7 +28,12 @@ test.each([{}, { inMemory: true }, { writers: 'many' }, { key: new Uint8Array(32
     first.close();
     first.close();
     expect([first.closed, second.closed]).toEqual([true, false]);
-    for (const use of [() => first.tree('t'), () => first.snapshot(), () => first.revision])
+    for (const use of [
+      () => first.tree('t'),
+      () => first.snapshot(),
+      () => first.revision,
+      () => first.sweep(),
+    ])
       expect(use).toThrow(failure('CLOSED'));
     second.tree('t').set(2, ['two']);
     second.close();
@@ -100,6 +105,26 @@ test('closing one handle saves its commits and stops its watchers alone', async 
   await next;
   second.close();
   expect(heard).toEqual([]);
+});
+
+test('every handle closes after a failed sync, so that the file can be reopened', () => {
+  const options = { ...REUSE, durability: 'relaxed' };
+  const [first, second] = [open(path, options), open(path, options)];
+  first.tree('t').set(1, 1);
+  const spies = ['fsyncSync', 'fdatasyncSync'].map((call) =>
+    jest.spyOn(fs, call).mockImplementation(() => {
+      throw Object.assign(new Error('no disk'), { code: 'EIO' });
+    }),
+  );
+  try {
+    expect(() => first.close()).toThrow(failure('IO'));
+  } finally {
+    for (const spy of spies) spy.mockRestore();
+  }
+  second.close();
+  expect([first.closed, second.closed]).toEqual([true, true]);
+  using again = open(path, options);
+  expect(again.tree('t').set(2, 2).get(2)).toBe(2);
 });
 
 test('closeAsync waits for earlier writes, and lets a newcomer take over', async () => {

@@ -107,10 +107,14 @@ class ReusedDatabase extends OpenDatabase {
   override close(): void {
     if (this.closed) return;
     if (this.#handles.size === 1) return super.close();
-    // What was committed through a handle is durable once it is closed, whoever else remains.
-    this.flush();
-    for (const watcher of this.#watchers) watcher.close();
-    this.#handles.delete(this);
+    try {
+      // What was committed through a handle is durable once it is closed, whoever else remains.
+      this.flush();
+    } finally {
+      // Or after a failed sync none could ever be the last, and the file could not be reopened.
+      for (const watcher of this.#watchers) watcher.close();
+      this.#handles.delete(this);
+    }
   }
 
   /** The queue stays open, as it may have other users by the time that this one's turn comes. */

@@ -80,12 +80,21 @@ export class Supplies {
     return known && isSameEncoding(known.spec, stored) ? known.order : undefined;
   }
 
-  /** The old name keeps its functions too, since the renaming may be rolled back. */
-  rename(from: string, to: string, { indexes }: Declarations): void {
-    for (const { name } of indexes) {
-      const versions = this.functions.get(attachedName(from, 'index', name));
-      if (versions !== undefined) this.functions.set(attachedName(to, 'index', name), versions);
+  /**
+   * The renaming may be rolled back, so the old name keeps its functions. So does the new one, if
+   * it had the same. Where it had others, or may have, neither can be trusted until given again.
+   */
+  rename(from: string, to: string, { indexes, ttlMs }: Declarations, store: Store): void {
+    const wasTaken = store.latestCatalog().find(to) !== undefined;
+    for (const { name, version } of indexes) {
+      const keyOf = this.functions.get(attachedName(from, 'index', name))?.get(version);
+      const versions = new Map(this.functions.get(attachedName(to, 'index', name)));
+      const isClear = versions.has(version) ? versions.get(version) === keyOf : !wasTaken;
+      if (isClear && keyOf !== undefined) versions.set(version, keyOf);
+      else versions.delete(version);
+      this.functions.set(attachedName(to, 'index', name), versions);
     }
+    if (ttlMs !== undefined) this.onExpiring?.(to);
   }
 }
 
@@ -226,35 +235,50 @@ export class AttachedCollection extends Unexpired {
     return closeKey(kind, openKey(kind, new ByteWriter()).append(primary), this.spec);
   }
 
-  /** A value as it is stored. Keys come from that, since it is all that a later delete will have. */
-  decode(value: ByteSpan): unknown {
-    const { owner, store } = this.attachments;
-    const { bytes, length } = this.spec.compress
-      ? spanOf(inflateStored(value.bytes.subarray(0, value.length)))
-      : value;
-    return store.userCode.decode(owner.valueCoder, bytes, 0, length, this.stored);
-  }
-
-  /** Expired or not. */
-  storedValueOf(record: ByteSpan): unknown {
+  /** Expired or not. It may be the cache's own memory. */
+  storedValueOf(record: ByteSpan): ByteSpan | undefined {
     const leaf = this.stored.find(record);
-    return leaf && this.#decodeAt(leaf, this.foundIndex);
+    return leaf && spanOf(this.valueAt(leaf, this.foundIndex));
   }
 
-  /** Every record, expired or not. */
-  *records(): Generator<[primary: Uint8Array, value: unknown], void> {
+  /** Every record, expired or not. A value lasts until the next lookup. */
+  *records(): Generator<[primary: Uint8Array, value: ByteSpan], void> {
     const [cursor, key] = [this.stored.entries.cursor(), new ByteWriter()];
     for (let position = 0; position < this.stored.size; position++) {
       const { leaf, index } = cursor.moveTo(position);
-      yield [this.primaryOf(leaf.keyInto(index, key)), this.#decodeAt(leaf, index)];
+      yield [this.primaryOf(leaf.keyInto(index, key)), spanOf(this.valueAt(leaf, index))];
     }
   }
 
-  /** The stored keys of one record's entries in an index. A record without a value has none. */
-  entriesIn(layout: IndexLayout, primary: Uint8Array, value: unknown): readonly Uint8Array[] {
-    if (value === undefined) return [];
-    const keyOf = this.#requireKeyFunction(layout);
-    return this.attachments.store.userCode.run(() => layout.entriesFor(keyOf(value), primary));
+  entriesIn(
+    layout: IndexLayout,
+    primary: Uint8Array,
+    value: ByteSpan | undefined,
+  ): readonly Uint8Array[] {
+    return this.entriesInEach([{ layout }], primary, value)[0];
+  }
+
+  /**
+   * The stored keys of one record's entries, for each of these indexes. They come from the value as
+   * it is stored, since that is all that a later delete will have.
+   */
+  entriesInEach(
+    indexes: readonly Pick<BuiltIndex, 'layout'>[],
+    primary: Uint8Array,
+    value: ByteSpan | undefined,
+  ): (readonly Uint8Array[])[] {
+    const { userCode } = this.attachments.store;
+    // One run for them all, so that the cache keeps `value` where it is.
+    return userCode.run(() => {
+      let decoded: unknown;
+      return indexes.map(({ layout }): readonly Uint8Array[] => {
+        const given = value && (decoded ??= this.#decode(value));
+        // A user's function may change what it is given, as `sort()` does. No other index sees that.
+        if (layout.readFields === undefined) decoded = undefined;
+        if (given === undefined) return [];
+        return layout.entriesFor(this.#requireKeyFunction(layout)(given), primary);
+      });
+    });
   }
 
   requireWritable(): void {
@@ -265,8 +289,12 @@ export class AttachedCollection extends Unexpired {
     return [record];
   }
 
-  #decodeAt(leaf: Node, index: number): unknown {
-    return this.decode(spanOf(this.valueAt(leaf, index)));
+  #decode(value: ByteSpan): unknown {
+    const { owner, store } = this.attachments;
+    const { bytes, length } = this.spec.compress
+      ? spanOf(inflateStored(value.bytes.subarray(0, value.length)))
+      : value;
+    return store.userCode.decode(owner.valueCoder, bytes, 0, length, this.stored);
   }
 
   #requireKeyFunction(layout: IndexLayout): KeyFunction {

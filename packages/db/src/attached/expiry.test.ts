@@ -64,6 +64,17 @@ it.each([
   expect(() => start().map.set(1, 1, options)).toThrow(code('INVALID')),
 );
 
+it('stores under the given key, though a getter in the options reads another', () => {
+  const { map } = start(1);
+  const options = {
+    get ttlMs() {
+      return map.get(0).n + 5;
+    },
+  };
+  map.set(1, 'set', options).put(2, 'put', options);
+  expect([...map.values()]).toEqual([{ n: 0 }, 'set', 'put']);
+});
+
 it('refuses a deadline where none was declared', () => {
   const map = open().tree('plain').set(1, 1);
   expect(() => map.set(1, 2, { ttlMs: 5 })).toThrow(code('INVALID'));

@@ -129,6 +129,27 @@ describe('writing', () => {
     expect(users.index('made').size).toBe(0);
   });
 
+  it.each([
+    ['set', (map, declare) => (declare(), map.set(1, { tags: ['b', 'a'] }))],
+    ['load', (map, declare) => (declare(), map.load([[1, { tags: ['b', 'a'] }]]))],
+    ['build', (map, declare) => (map.set(1, { tags: ['b', 'a'] }), declare())],
+  ])('hides from other indexes what a key function does to its value, in a %s', (_, write) => {
+    const db = open();
+    const map = db.tree('posts');
+    const indexes = {
+      a: { key: ({ tags }) => tags.sort()[0] },
+      b: { on: 'tags' },
+      c: { key: ({ tags }) => tags.pop() },
+      d: { key: ({ tags }) => tags.pop() },
+    };
+    write(map, () => db.tree('posts', { indexes }));
+    const keys = () => Object.keys(indexes).flatMap((name) => [...map.index(name).indexKeys()]);
+    expect([keys(), db.check().problems]).toEqual([['a', ['b', 'a'], 'a', 'a'], []]);
+    map.dropIndex('a');
+    delete indexes.a;
+    expect([map.delete(1), keys()]).toEqual([true, []]);
+  });
+
   it('follows a key that a custom order takes for the same', () => {
     const db = open();
     const compare = (a, b) => a.toLowerCase().localeCompare(b.toLowerCase());
@@ -229,6 +250,39 @@ describe('the file', () => {
       ]);
       each.close();
     }
+  });
+
+  describe.each([
+    ['both', ['old', 'next']],
+    ['the old', ['old']],
+    ['the next', ['next']],
+  ])('where one collection takes the name of another, with %s functions given', (_, given) => {
+    const upper = { key: ({ name }) => name.toUpperCase(), version: 1 };
+    const options = { old: { indexes: { name: lower } }, next: { indexes: { name: upper } } };
+
+    it.each([
+      ['commit', 'next', 'USER 1'],
+      ['rollback', 'old', 'user 1'],
+    ])("never uses the other's after a %s", (ending, survivor, key) => {
+      const first = open();
+      for (const name of ['old', 'next']) first.tree(name, options[name]);
+      const db = open(first.toBytes(), { readOnly: false });
+      for (const name of given) db.tree(name, options[name]);
+      const tx = db.begin();
+      tx.drop('old');
+      tx.rename('next', 'old');
+      tx[ending]();
+      expect(() => db.tree('old').set(1, user(1))).toThrow(code('MISMATCH', 'key function'));
+      const users = db.tree('old', options[survivor]).set(1, user(1));
+      expect([...users.index('name').indexKeys()]).toEqual([key]);
+    });
+  });
+
+  it('keeps a function that two collections share when one takes the name of the other', () => {
+    const db = open();
+    for (const name of ['old', 'next']) db.tree(name, { indexes: { name: lower } });
+    db.write((tx) => (tx.drop('old'), tx.rename('next', 'old')));
+    expect(db.tree('old').set(1, user(1)).index('name').has('user 1')).toBe(true);
   });
 
   it('has the feature flag only while some revision needs it', () => {

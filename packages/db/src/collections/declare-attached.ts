@@ -4,7 +4,7 @@ import { attachedName, isAttached, labelOf, standInCodec } from '@treering/kinds
 import type { Catalog, CollectionSpec, Store, StoredCollection } from '@treering/store';
 import { requireName } from '../api/arguments';
 import type { MapOptions } from '../api/maps';
-import { isSameEncoding, type Owner, Supplies } from '../attached/attached';
+import { AttachedCollection, isSameEncoding, type Owner, Supplies } from '../attached/attached';
 import {
   type Declarations,
   declarationsIn,
@@ -115,10 +115,19 @@ export function listed(catalog: Catalog, scope: Scope): [string, StoredCollectio
     .filter(([name]: [string, StoredCollection]): boolean => !isAttached(name))
     .map(([name, stored]: [string, StoredCollection]) => [
       name,
-      catalog.find(attachedName(name, 'deadlines'))
-        ? ownerFor(scope.store, name, stored.spec).resolve(catalog, scope)
-        : stored,
+      expiringIn(catalog, scope, name) ?? stored,
     ]);
+}
+
+/** The collection of that name, if it has deadlines. */
+export function expiringIn(
+  catalog: Catalog,
+  scope: Scope,
+  name: string,
+): AttachedCollection | undefined {
+  const stored = catalog.find(attachedName(name, 'deadlines')) && catalog.find(name);
+  const collection = stored && ownerFor(scope.store, name, stored.spec).resolve(catalog, scope);
+  return collection instanceof AttachedCollection ? collection : undefined;
 }
 
 /** Whether anything must be stored or built. An outdated program must not undo a newer one's index. */

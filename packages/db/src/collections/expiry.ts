@@ -8,15 +8,24 @@ import {
 } from '@treering/core';
 import type { StoredCollection } from '@treering/store';
 import type { ExpiryOptions } from '../api/indexes';
-import { AttachedCollection, type Owner } from '../attached/attached';
+import { AttachedCollection } from '../attached/attached';
 import { optionalTtl } from '../attached/declarations';
 import type { Mutations } from '../mutations/mutations';
 import type { Scope } from '../session/scope';
 import type { Binding } from './binding';
 
 /** The deadline that a call's options ask for, if any. */
-export function deadlineFor(
-  { name }: Owner,
+export function deadlineFor<K, V>(
+  { name, store }: Binding<K, V>,
+  map: StoredCollection,
+  options: ExpiryOptions,
+): number | undefined {
+  // The key is encoded by now, and a getter that reads must not encode another over it.
+  return store.userCode.run(() => askedDeadline(name, map, options));
+}
+
+function askedDeadline(
+  name: string,
   map: StoredCollection,
   options: ExpiryOptions,
 ): number | undefined {

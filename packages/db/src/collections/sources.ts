@@ -120,7 +120,7 @@ export abstract class CollectionSource<S extends Scope>
       const supplies = Supplies.of(this.scope.store);
       for (const name of [from, to]) supplies.orders.delete(name);
       mutations.rename(from, to);
-      supplies.rename(from, to, declarationsIn(catalog, to));
+      supplies.rename(from, to, declarationsIn(catalog, to), this.scope.store);
     });
   }
 }

@@ -1,13 +1,15 @@
 // Deletes what has expired. Readers never wait for it: it only gives back space.
 import { hasCode } from '@treering/core';
+import { labelOf } from '@treering/kinds';
 import type { Catalog, Host, Timer } from '@treering/store';
-import { AttachedCollection, type Owner, Supplies } from '../attached/attached';
+import { Supplies } from '../attached/attached';
 import { ownersIn } from '../attached/declarations';
-import { ownerFor } from '../collections/declare-attached';
+import { expiringIn } from '../collections/declare-attached';
 import { renderFailure } from '../collections/display';
 import type { Mutations } from '../mutations/mutations';
 import type { Connection } from '../session/connection';
 import { type Scope, WHOLE_CATALOG } from '../session/scope';
+import type { TransactionScope } from '../session/transaction-scope';
 
 const IDLE_MS = 1000;
 /** Between the steps through a backlog. */
@@ -23,10 +25,14 @@ export function sweeperOf(connection: Connection): Sweeper {
   return sweeper;
 }
 
-export class Sweeper {
+class Sweeper {
   readonly #connection: Connection;
-  /** The collections with deadlines: those found at the first step, and those used since. */
+  /** A timer set inside a `writeAsync` callback would count as that callback waiting for itself. */
+  readonly #asOpener: <R>(work: () => R) => R;
+  /** The collections with deadlines: those that a search has found, and those used since. */
   readonly #names: Set<string> = new Set();
+  /** Those whose failure has been reported. They are tried again, in silence. */
+  readonly #reported: Set<string> = new Set();
   #hasSearched: boolean = false;
   #timer: Timer | undefined = undefined;
   #isStopped: boolean = false;
@@ -34,29 +40,58 @@ export class Sweeper {
 
   constructor(connection: Connection) {
     const { store } = (this.#connection = connection);
+    this.#asOpener = store.host.asyncContext().capture();
     if (!connection.canWrite) return;
     Supplies.of(store).onExpiring = (name: string): void => {
       this.#names.add(name);
       if (this.#timer === undefined) this.#wakeIn(IDLE_MS);
     };
-    if (this.#mayHaveDeadlines()) this.#wakeIn(IDLE_MS);
+    this.search();
   }
 
-  /** Sweeps all that it can, and then throws if this handle lacks the code for the rest. */
+  /** Has the next step look through the catalog for collections with deadlines. */
+  search(): void {
+    this.#hasSearched = false;
+    if (this.#timer === undefined && this.#mayHaveDeadlines()) this.#wakeIn(IDLE_MS);
+  }
+
+  /** Sweeps all that it can, and then throws what kept it from the rest. */
   sweepAll(): number {
     const connection = this.#connection;
     connection.store.requireWriter();
-    const names = connection.read(WHOLE_CATALOG, ownersIn);
-    const refusals: unknown[] = [];
+    const failures: unknown[] = [];
     let count = 0;
-    for (const name of names) count += this.#sweep(connection, name, Infinity, refusals);
-    if (refusals.length > 0) throw refusals[0];
+    for (const name of connection.read(WHOLE_CATALOG, ownersIn)) {
+      try {
+        count += sweep(connection, name, Infinity);
+      } catch (error) {
+        // Every other collection would wait as long for the lock.
+        if (hasCode(error, 'LOCKED')) throw error;
+        failures.push(error);
+      }
+    }
+    if (failures.length > 0) throw failures[0];
     return count;
   }
 
-  #stop(): void {
-    this.#isStopped = true;
-    this.#timer?.cancel();
+  async tick(): Promise<void> {
+    const { store } = this.#connection;
+    if (store.isClosed) return this.#stop();
+    if (this.#isStepping) return;
+    this.#isStepping = true;
+    try {
+      const count = await this.#step();
+      if (this.#names.size === 0 && this.#hasSearched) this.#sleep();
+      else this.#wakeIn(count === STEP_ENTRIES ? BUSY_MS : IDLE_MS);
+    } catch (error) {
+      if (hasCode(error, 'LOCKED') || hasCode(error, 'CLOSED')) return;
+      store.host.warn(
+        `${store.name} is no longer swept until it is reopened: ${renderFailure(error)}`,
+      );
+      this.#stop();
+    } finally {
+      this.#isStepping = false;
+    }
   }
 
   /** Damage to the catalog must not keep a database from opening. */
@@ -69,28 +104,19 @@ export class Sweeper {
   }
 
   #wakeIn(ms: number): void {
-    this.#timer?.cancel();
-    if (!this.#isStopped) this.#timer = weakTimer(this.#connection.store.host, ms, this);
+    this.#sleep();
+    if (this.#isStopped) return;
+    this.#timer = this.#asOpener((): Timer => weakTimer(this.#connection.store.host, ms, this));
   }
 
-  async tick(): Promise<void> {
-    if (this.#connection.store.isClosed) return this.#stop();
-    if (this.#isStepping) return;
-    this.#isStepping = true;
-    try {
-      const count = await this.#step();
-      this.#wakeIn(count === STEP_ENTRIES ? BUSY_MS : IDLE_MS);
-      if (this.#names.size > 0) return;
-      this.#timer?.cancel();
-      this.#timer = undefined;
-    } catch (error) {
-      if (hasCode(error, 'LOCKED') || hasCode(error, 'CLOSED')) return;
-      const { host, name } = this.#connection.store;
-      host.warn(`${name} is no longer swept until it is reopened: ${renderFailure(error)}`);
-      this.#stop();
-    } finally {
-      this.#isStepping = false;
-    }
+  #sleep(): void {
+    this.#timer?.cancel();
+    this.#timer = undefined;
+  }
+
+  #stop(): void {
+    this.#isStopped = true;
+    this.#sleep();
   }
 
   #step(): number | Promise<number> {
@@ -98,50 +124,60 @@ export class Sweeper {
     if (!this.#hasSearched)
       for (const name of connection.read(WHOLE_CATALOG, ownersIn)) this.#names.add(name);
     this.#hasSearched = true;
-    const due = [...this.#names].filter((name: string): boolean => this.#isDue(name));
+    const due = [...this.#names].filter((name: string) =>
+      this.#attempt(name, (): number => this.#expiredCount(name)),
+    );
     if (due.length === 0) return 0;
-    const work = (scope: Scope): number =>
-      due.reduce(
-        (count: number, name: string) => count + this.#sweep(scope, name, STEP_ENTRIES - count, []),
-        0,
-      );
+    const work = (scope: TransactionScope): number => {
+      let count = 0;
+      for (const name of due) {
+        const sweepSome = (): number => sweep(scope, name, STEP_ENTRIES - count);
+        count += this.#attempt(name, (): number => scope.savepoint(sweepSome));
+        if (count === STEP_ENTRIES) break;
+      }
+      return count;
+    };
     // A queued write holds the transaction across ticks, which a program of bare writes does not expect.
-    const isFree =
-      connection.store.isExclusive && connection.store.writer?.transaction === undefined;
-    return isFree
+    return connection.store.isExclusive && !this.#isTransactionOpen
       ? connection.transact(work)
       : connection.queue.inTurn(() => connection.transact(work));
   }
 
-  #isDue(name: string): boolean {
-    const deadlines = (catalog: Catalog): number | undefined => {
-      const collection = this.#ownerIn(catalog, name)?.resolve(catalog, this.#connection);
-      return collection instanceof AttachedCollection
-        ? collection.deadlines?.expiredCount
-        : undefined;
-    };
-    const expiredCount = this.#connection.read(WHOLE_CATALOG, deadlines);
-    if (expiredCount === undefined) this.#names.delete(name);
-    return Boolean(expiredCount);
+  get #isTransactionOpen(): boolean {
+    return this.#connection.store.writer?.transaction !== undefined;
   }
 
-  #sweep(scope: Scope, name: string, mostEntries: number, refusals: unknown[]): number {
+  #expiredCount(name: string): number {
+    const connection = this.#connection;
+    const count = connection.read(
+      WHOLE_CATALOG,
+      (catalog: Catalog) => expiringIn(catalog, connection, name)?.deadlines?.expiredCount,
+    );
+    // An open transaction may be about to commit it.
+    if (count === undefined && !this.#isTransactionOpen) this.#names.delete(name);
+    return count ?? 0;
+  }
+
+  /** Damage, or a user's function that throws, must not keep the other collections from being swept. */
+  #attempt(name: string, work: () => number): number {
     try {
-      return scope.write(WHOLE_CATALOG, (catalog: Catalog, mutations: Mutations): number => {
-        const collection = this.#ownerIn(catalog, name)?.resolve(catalog, scope);
-        return collection ? mutations.sweep(collection, mostEntries) : 0;
-      });
+      return work();
     } catch (error) {
-      if (!hasCode(error, 'MISMATCH')) throw error;
-      refusals.push(error);
+      // A handle may lack a collection's code, and leave it to one that has it.
+      if (hasCode(error, 'MISMATCH') || this.#reported.has(name)) return 0;
+      this.#reported.add(name);
+      const { store } = this.#connection;
+      store.host.warn(`${labelOf(name)} in ${store.name} cannot be swept: ${renderFailure(error)}`);
       return 0;
     }
   }
+}
 
-  #ownerIn(catalog: Catalog, name: string): Owner | undefined {
-    const stored = catalog.find(name);
-    return stored && ownerFor(this.#connection.store, name, stored.spec);
-  }
+function sweep(scope: Scope, name: string, mostEntries: number): number {
+  return scope.write(WHOLE_CATALOG, (catalog: Catalog, mutations: Mutations): number => {
+    const collection = expiringIn(catalog, scope, name);
+    return collection ? mutations.sweep(collection, mostEntries) : 0;
+  });
 }
 
 /** It keeps alive neither the process, nor a database that was dropped without being closed. */

@@ -155,22 +155,21 @@ export class AttachedEdits {
     if (indexes.some(({ layout }: BuiltIndex): boolean => layout.declaration.unique))
       this.sweep(Infinity);
     const isEmpty = stored.size === 0;
-    const fillers = indexes.map((index: BuiltIndex) => new IndexFiller(collection, index, scratch));
+    const filler = new IndexFiller(collection, indexes, scratch);
     const pendingDeadlines =
       deadlines && defaultDeadlineMs < Infinity ? new Sorter(undefined, scratch) : undefined;
     const writer = writerFor(transaction, stored);
     return {
       set: (key: ByteSpan, value: ByteSpan): void => {
         const record = isEmpty ? key : collection.spelt(key);
-        const decoded = fillers.length > 0 ? collection.decode(value) : undefined;
-        for (const filler of fillers) filler.add(collection.primaryOf(record), decoded);
+        if (indexes.length > 0) filler.add(collection.primaryOf(record), value);
         if (!isEmpty) this.#planDetaching(record)();
         pendingDeadlines?.add(record, NO_VALUE);
         writer.set(record, value);
       },
       finish: (): void => {
         writer.finish();
-        for (const filler of fillers) filler.finish(transaction);
+        filler.finish(transaction);
         while (pendingDeadlines?.next()) this.setDeadline(pendingDeadlines.key, defaultDeadlineMs);
       },
     };
@@ -178,14 +177,15 @@ export class AttachedEdits {
 
   #changesTo(record: ByteSpan, primary: Uint8Array, value: ByteSpan | undefined): IndexChange[] {
     const collection = this.#collection;
-    if (collection.indexes.length === 0) return [];
-    const [before, after] = [collection.storedValueOf(record), value && collection.decode(value)];
+    const { indexes } = collection;
+    if (indexes.length === 0) return [];
+    const before = collection.storedValueOf(record);
+    const old = collection.entriesInEach(indexes, primary, before);
+    const next = collection.entriesInEach(indexes, primary, value);
     if (before !== undefined) this.#backlog?.settle();
-    return collection.indexes.map((index: BuiltIndex): IndexChange => {
-      const old = collection.entriesIn(index.layout, primary, before);
-      const next = collection.entriesIn(index.layout, primary, after);
-      if (index.layout.readFields === undefined) requireEntries(index, old);
-      return { index, removed: without(old, next), added: without(next, old) };
+    return indexes.map((index: BuiltIndex, at: number): IndexChange => {
+      if (index.layout.readFields === undefined) requireEntries(index, old[at]);
+      return { index, removed: without(old[at], next[at]), added: without(next[at], old[at]) };
     });
   }
 
@@ -271,36 +271,43 @@ function writerFor(transaction: StoreTransaction, stored: StoredCollection): Bul
   };
 }
 
-/** Adds many records to an index in bounded memory. */
+/** Adds many records to indexes in bounded memory. */
 class IndexFiller {
   readonly #collection: AttachedCollection;
-  readonly #index: BuiltIndex;
-  readonly #sorter: Sorter;
+  readonly #indexes: readonly BuiltIndex[];
+  readonly #sorters: readonly Sorter[];
 
-  constructor(collection: AttachedCollection, index: BuiltIndex, scratch: ScratchFile) {
+  constructor(
+    collection: AttachedCollection,
+    indexes: readonly BuiltIndex[],
+    scratch: ScratchFile,
+  ) {
     this.#collection = collection;
-    this.#index = index;
-    this.#sorter = new Sorter(undefined, scratch);
+    this.#indexes = indexes;
+    this.#sorters = indexes.map((): Sorter => new Sorter(undefined, scratch));
   }
 
-  add(primary: Uint8Array, value: unknown): void {
-    const { layout } = this.#index;
-    for (const entry of this.#collection.entriesIn(layout, primary, value)) {
-      this.#sorter.add(spanOf(entry), spanOf(layout.payloadFor(primary)));
-    }
+  add(primary: Uint8Array, value: ByteSpan): void {
+    const entries = this.#collection.entriesInEach(this.#indexes, primary, value);
+    this.#indexes.forEach(({ layout }: BuiltIndex, at: number): void => {
+      for (const entry of entries[at])
+        this.#sorters[at].add(spanOf(entry), spanOf(layout.payloadFor(primary)));
+    });
   }
 
   finish(transaction: StoreTransaction): void {
-    const [{ layout, stored }, sorter] = [this.#index, this.#sorter];
-    const mayClash = layout.declaration.unique && stored.size > 0;
-    const writer = writerFor(transaction, stored);
-    for (let count = 1; sorter.next(); count++) {
-      // The sorter gives a repeated key once, and counts each time that it came.
-      if (sorter.takenCount > count || (mayClash && stored.find(sorter.key)))
-        throw layout.taken(sorter.key);
-      writer.set(sorter.key, sorter.value);
-    }
-    writer.finish();
+    this.#indexes.forEach(({ layout, stored }: BuiltIndex, at: number): void => {
+      const sorter = this.#sorters[at];
+      const mayClash = layout.declaration.unique && stored.size > 0;
+      const writer = writerFor(transaction, stored);
+      for (let count = 1; sorter.next(); count++) {
+        // The sorter gives a repeated key once, and counts each time that it came.
+        if (sorter.takenCount > count || (mayClash && stored.find(sorter.key)))
+          throw layout.taken(sorter.key);
+        writer.set(sorter.key, sorter.value);
+      }
+      writer.finish();
+    });
   }
 }
 
@@ -360,13 +367,13 @@ function build(
 ): void {
   const scratch = collection.attachments.store.scratchFile();
   try {
-    const fillers = layouts.map((layout: IndexLayout): IndexFiller => {
-      const stored = transaction.create(layout.name, layout.specFor(collection.spec));
-      return new IndexFiller(collection, { layout, stored }, scratch);
-    });
-    for (const [primary, value] of collection.records())
-      for (const filler of fillers) filler.add(primary, value);
-    for (const filler of fillers) filler.finish(transaction);
+    const indexes = layouts.map((layout: IndexLayout): BuiltIndex => ({
+      layout,
+      stored: transaction.create(layout.name, layout.specFor(collection.spec)),
+    }));
+    const filler = new IndexFiller(collection, indexes, scratch);
+    for (const [primary, value] of collection.records()) filler.add(primary, value);
+    filler.finish(transaction);
   } finally {
     scratch.close();
   }
