@@ -2,16 +2,20 @@ import { hasCode, TreeringError } from '@treering/core';
 import { algorithmOf } from '@treering/kinds';
 import {
   CatalogTree,
+  CopiedPages,
   type Head,
+  type Header,
   type HeldPin,
   type LoggedRoot,
   NodeStore,
   offsetIn,
   pagesOf,
+  readCommitRecord,
   readSegment,
   type RecordManager,
   RecordReader,
   type Segment,
+  type Waiting,
 } from '@treering/store/records';
 
 const CACHE_BYTES = 1024 * 1024;
@@ -43,6 +47,15 @@ export function readWholeFile<T>(manager: RecordManager, work: (file: WholeFile)
 
 export function catalogAt(nodes: NodeStore, root: LoggedRoot | undefined): CatalogTree {
   return new CatalogTree(nodes, algorithmOf, root);
+}
+
+/** The replaced pages that are not yet free: those that are filed, and those of the last commit. */
+export function* waitingPages(nodes: NodeStore, header: Header): Generator<Waiting, void> {
+  yield* new CopiedPages(nodes.tree(header.copiedPages)).filed();
+  if (header.freeListLast === undefined) return;
+  for (const pages of readCommitRecord(nodes.records, header.freeListLast).replaced) {
+    yield { ...pages, death: header.sequence };
+  }
 }
 
 /** The result, or nothing if what it needs fails its checks. */

@@ -4,7 +4,6 @@ import type { Device, Host, Store } from '@treering/store';
 import {
   Bookkeeping,
   Census,
-  CopiedPages,
   encodeCollectionHeader,
   firstDataPage,
   FreeList,
@@ -20,9 +19,8 @@ import {
   RecordWriter,
   SLOT_OFFSETS,
   TRANSFER_BYTES,
-  type Waiting,
 } from '@treering/store/records';
-import { readWholeFile, unlessCorrupt, type WholeFile } from '../base/whole-file';
+import { readWholeFile, unlessCorrupt, waitingPages, type WholeFile } from '../base/whole-file';
 import { shapesInUse } from './revision-copier';
 
 const CACHE_BYTES = 1024 * 1024;
@@ -50,7 +48,8 @@ export function writeImage(store: Store, target: Device): void {
   const isTidy =
     needed &&
     unlessCorrupt((): boolean => {
-      if (latest.logged) latest = amend(store.host, copy, latest, mergeLog);
+      if (latest.logged)
+        latest = amend(store.host, copy, latest, (merge: PageTransaction) => merge.leaveLog());
       latest = amend(store.host, copy, latest, blankUnusedShapes);
       return true;
     });
@@ -75,14 +74,12 @@ export function copyDevice(source: Device, target: Device): void {
 
 /** What would stay taken if all readers left. The bookkeeping says, so no data has to be read. */
 function neededPages(nodes: NodeStore, header: Header): PageMap {
-  const { pages, replaced } = FreeList.read(nodes.records, header);
+  const { pages } = FreeList.read(nodes.records, header);
   const history = new History(nodes, header.history);
-  const release = (waiting: Waiting): void => {
+  for (const waiting of waitingPages(nodes, header)) {
     const { isBookkeeping, birth, death } = waiting;
     if (isBookkeeping || history.newestKeptBelow(death) < birth) pages.freeExtent(waiting);
-  };
-  for (const extent of replaced) release({ ...extent, death: header.sequence });
-  for (const filed of new CopiedPages(nodes.tree(header.copiedPages)).filed()) release(filed);
+  }
   return pages;
 }
 
@@ -141,10 +138,6 @@ function copyRange(
     edit?.(part, offset);
     target.write(part, offset);
   }
-}
-
-function mergeLog(transaction: PageTransaction): void {
-  transaction.leaveLog();
 }
 
 function blankUnusedShapes(transaction: PageTransaction): void {

@@ -19,7 +19,7 @@ import {
 
 const CACHE_BYTES = 8 * 1024 * 1024;
 
-export interface NewFileOptions {
+interface NewFileOptions {
   readonly host: Host;
   readonly pageBytes: number;
   readonly cipher: Cipher | undefined;

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { codecs, open } from '@treering/db';
+import { FreeList } from '@treering/store/records';
 import { tempPath } from '@treering/testkit';
 import { FORMAT_VERSION, inspectFile } from '../public';
 
@@ -81,4 +82,23 @@ test('what is missing, foreign or damaged is an error that says so', () => {
   expect(() => inspectFile(new Uint8Array(9000).fill(1))).toThrow(failsWith('NOT_A_DATABASE'));
   expect(() => inspectFile(tempPath())).toThrow(failsWith('NOT_FOUND'));
   expect(() => inspectFile(7)).toThrow(failsWith('INVALID'));
+});
+
+test('without a pin, it does not take a writer for damage', () => {
+  const path = tempPath();
+  filled(open(path, { pageBytes: 512 })).close();
+  // A file in the folder's place keeps pins from being published.
+  fs.writeFileSync(`${path}-pins`, '');
+  const { read } = FreeList;
+  const spy = jest.spyOn(FreeList, 'read').mockImplementationOnce((...given) => {
+    fs.rmSync(`${path}-pins`);
+    using writer = open(path, { log: false, durability: 'relaxed' });
+    for (let round = 0; round < 4; round++) filled(writer).flush();
+    return read(...given);
+  });
+  try {
+    expect(() => inspectFile(path)).toThrow(failsWith('EXPIRED'));
+  } finally {
+    spy.mockRestore();
+  }
 });

@@ -70,24 +70,32 @@ export function inspectFile(
     }),
   );
   try {
-    const { nodes } = manager;
     // Closing releases the pin.
-    const header = manager.pins.pinLatest('deep').root;
-    const shown = revisionOf(nodes, header, options.revision);
-    // This also checks every record that the latest commit reaches.
-    const pages = viewPages(nodes, header);
-    return {
-      formatVersion: FORMAT_VERSION,
-      pageBytes: header.pageBytes,
-      encrypted: header.keyInfo !== undefined,
-      headers: headersOf(manager),
-      pages,
-      revision: shown.revision,
-      collections: collectionsOf(nodes, shown).map(viewCollection),
-    };
+    const pin = manager.pins.pinLatest('deep');
+    try {
+      return viewFile(manager, pin.root, options.revision);
+    } catch (error) {
+      throw manager.explain(error, pin);
+    }
   } finally {
     manager.close();
   }
+}
+
+function viewFile(manager: RecordManager, header: Head, revision?: number | string): FileView {
+  const { nodes } = manager;
+  const shown = revisionOf(nodes, header, revision);
+  // This also checks every record that the latest commit reaches.
+  const pages = viewPages(nodes, header);
+  return {
+    formatVersion: FORMAT_VERSION,
+    pageBytes: header.pageBytes,
+    encrypted: header.keyInfo !== undefined,
+    headers: headersOf(manager),
+    pages,
+    revision: shown.revision,
+    collections: collectionsOf(nodes, shown).map(viewCollection),
+  };
 }
 
 function openSource(source: unknown): OpenedFile {

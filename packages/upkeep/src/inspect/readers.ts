@@ -1,7 +1,6 @@
 import type { Address } from '@treering/core';
 import type { Store } from '@treering/store';
 import {
-  CopiedPages,
   decodeOffer,
   endLingering,
   type Head,
@@ -16,8 +15,8 @@ import {
   type RecordManager,
   type RevisionRoot,
   Sequences,
-  type Waiting,
 } from '@treering/store/records';
+import { waitingPages } from '../base/whole-file';
 
 /**
  * - `snapshot`: an open snapshot.
@@ -216,12 +215,4 @@ function countHeldPages(
     held.set(sequence, { data, bookkeeping });
   }
   return { held, total };
-}
-
-function* waitingPages(nodes: NodeStore, header: Header): Generator<Waiting, void> {
-  yield* new CopiedPages(nodes.tree(header.copiedPages)).filed();
-  if (header.freeListLast === undefined) return;
-  for (const pages of readCommitRecord(nodes.records, header.freeListLast).replaced) {
-    yield { ...pages, death: header.sequence };
-  }
 }

@@ -3,7 +3,6 @@ import { ownerOf } from '@treering/kinds';
 import type { CollectionKind, Store } from '@treering/store';
 import {
   chunkBytes,
-  CopiedPages,
   firstDataPage,
   FORMAT_VERSION,
   FreeList,
@@ -16,7 +15,7 @@ import {
   type Reference,
   walkTree,
 } from '@treering/store/records';
-import { catalogAt, readWholeFile, type WholeFile } from '../base/whole-file';
+import { catalogAt, readWholeFile, waitingPages, type WholeFile } from '../base/whole-file';
 
 export interface CollectionStats {
   readonly name: string;
@@ -86,10 +85,9 @@ export function gatherStats(store: Store): Stats {
 }
 
 function countPages(nodes: NodeStore, header: Header, fileBytes: number): PageStats {
-  const { pages, replaced } = FreeList.read(nodes.records, header);
+  const { pages } = FreeList.read(nodes.records, header);
   let waiting = 0;
-  for (const { count } of replaced) waiting += count;
-  for (const { count } of new CopiedPages(nodes.tree(header.copiedPages)).filed()) waiting += count;
+  for (const { count } of waitingPages(nodes, header)) waiting += count;
   // The file keeps its free end until it is closed.
   const endPage = Math.max(Math.floor(fileBytes / header.pageBytes), header.endPage);
   const free = endPage - firstDataPage(header.pageBytes) - pages.takenCount;
