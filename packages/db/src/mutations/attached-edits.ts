@@ -4,7 +4,6 @@
 // Only then does it edit, as one edit, so that the trees are never committed out of step.
 import {
   type ByteSpan,
-  codecs,
   compareBytes,
   invalid,
   type KeyRange,
@@ -14,20 +13,12 @@ import {
   TreeringError,
   WHOLE_RANGE,
 } from '@treering/core';
-import { attachedName, labelOf } from '@treering/kinds';
-import type { ScratchFile, StoredCollection, StoreTransaction, ValueSink } from '@treering/store';
-import type { AttachedCollection, BuiltIndex, Clock, Owner } from '../attached/attached';
+import { labelOf } from '@treering/kinds';
+import type { ScratchFile, StoreTransaction, ValueSink } from '@treering/store';
+import type { AttachedCollection, BuiltIndex } from '../attached/attached';
 import { encodeDeadline, scheduleKey } from '../attached/deadlines';
-import {
-  attachedSpec,
-  type Declarations,
-  DECLARATIONS_KEY,
-  declarationsIn,
-  declarationsToJson,
-  isSameIndex,
-} from '../attached/declarations';
-import { IndexLayout } from '../attached/index-layout';
 import type { Backlog } from './backlog';
+import { type BulkWriter, IndexFiller, writerFor } from './index-filler';
 import { Sorter } from './sorter';
 
 /** What a leaf keeps beside a set's key or a table's pair. */
@@ -190,11 +181,8 @@ export class AttachedEdits {
   }
 
   #apply(changes: readonly IndexChange[], primary: Uint8Array): void {
-    for (const {
-      index: { layout, stored },
-      removed,
-      added,
-    } of changes) {
+    for (const { index, removed, added } of changes) {
+      const { layout, stored } = index;
       for (const entry of removed) this.#transaction.delete(stored, spanOf(entry));
       const target = (layout.declaration.unique ? undefined : this.#backlog) ?? this.#transaction;
       for (const entry of added)
@@ -258,123 +246,4 @@ function without(
     while (at < others.length && compareBytes(others[at], entry) < 0) at++;
     return at === others.length || compareBytes(others[at], entry) !== 0;
   });
-}
-
-type BulkWriter = ReturnType<StoreTransaction['beginLoad']>;
-
-/** Nothing can be looked up in a tree while it is being packed, so only an empty one is. */
-function writerFor(transaction: StoreTransaction, stored: StoredCollection): BulkWriter {
-  if (stored.size === 0) return transaction.beginLoad(stored);
-  return {
-    set: (key: ByteSpan, value: ByteSpan): void => void transaction.set(stored, key, value),
-    finish(): void {},
-  };
-}
-
-/** Adds many records to indexes in bounded memory. */
-class IndexFiller {
-  readonly #collection: AttachedCollection;
-  readonly #indexes: readonly BuiltIndex[];
-  readonly #sorters: readonly Sorter[];
-
-  constructor(
-    collection: AttachedCollection,
-    indexes: readonly BuiltIndex[],
-    scratch: ScratchFile,
-  ) {
-    this.#collection = collection;
-    this.#indexes = indexes;
-    this.#sorters = indexes.map((): Sorter => new Sorter(undefined, scratch));
-  }
-
-  add(primary: Uint8Array, value: ByteSpan): void {
-    const entries = this.#collection.entriesInEach(this.#indexes, primary, value);
-    this.#indexes.forEach(({ layout }: BuiltIndex, at: number): void => {
-      for (const entry of entries[at])
-        this.#sorters[at].add(spanOf(entry), spanOf(layout.payloadFor(primary)));
-    });
-  }
-
-  finish(transaction: StoreTransaction): void {
-    this.#indexes.forEach(({ layout, stored }: BuiltIndex, at: number): void => {
-      const sorter = this.#sorters[at];
-      const mayClash = layout.declaration.unique && stored.size > 0;
-      const writer = writerFor(transaction, stored);
-      for (let count = 1; sorter.next(); count++) {
-        // The sorter gives a repeated key once, and counts each time that it came.
-        if (sorter.takenCount > count || (mayClash && stored.find(sorter.key)))
-          throw layout.taken(sorter.key);
-        writer.set(sorter.key, sorter.value);
-      }
-      writer.finish();
-    });
-  }
-}
-
-/**
- * Stores a collection's declarations, and drops the indexes that they change or lack. Then it builds
- * those named in `wanted` that are not built, if this handle can. It needs a savepoint around it.
- */
-export function redeclare(
-  transaction: StoreTransaction,
-  owner: Owner,
-  clock: Clock,
-  next: Declarations,
-  wanted: readonly string[],
-): void {
-  const { catalog } = transaction;
-  const drop = (name: string): void => {
-    const stored = catalog.find(name);
-    if (stored !== undefined) transaction.drop(name, stored);
-  };
-  for (const index of declarationsIn(catalog, owner.name).indexes) {
-    if (!next.indexes.some((other) => isSameIndex(index, other)))
-      drop(attachedName(owner.name, 'index', index.name));
-  }
-  const name = attachedName(owner.name, 'declarations');
-  drop(name);
-  if (next.ttlMs === undefined && next.indexes.length === 0) return;
-  const declared = transaction.create(name, attachedSpec('tree', codecs.bytes.id, codecs.json.id));
-  transaction.set(declared, DECLARATIONS_KEY, spanOf(codecs.json.encode(declarationsToJson(next))));
-  if (next.ttlMs !== undefined) requireDeadlines(transaction, owner.name);
-
-  const collection = owner.resolve(catalog, clock) as AttachedCollection;
-  const layouts = next.indexes
-    .filter((index): boolean => wanted.includes(index.name))
-    .map((index): IndexLayout => new IndexLayout(owner.name, index))
-    .filter((layout) => !catalog.find(layout.name) && collection.attachments.keyFunction(layout));
-  // An expired record must not hold a unique key, yet every stored record needs its entries.
-  if (collection.deadlines?.expiredCount && layouts.some(({ declaration }) => declaration.unique)) {
-    new AttachedEdits(transaction, collection).sweep(Infinity);
-  }
-  if (layouts.length > 0) build(transaction, collection, layouts);
-}
-
-/** Creates whichever of the two collections is missing. */
-function requireDeadlines(transaction: StoreTransaction, owner: string): void {
-  const specs = [
-    [attachedName(owner, 'deadlines'), attachedSpec('tree', codecs.bytes.id, codecs.bytes.id)],
-    [attachedName(owner, 'schedule'), attachedSpec('treeSet', codecs.bytes.id, '')],
-  ] as const;
-  for (const [name, spec] of specs)
-    if (!transaction.catalog.find(name)) transaction.create(name, spec);
-}
-
-function build(
-  transaction: StoreTransaction,
-  collection: AttachedCollection,
-  layouts: readonly IndexLayout[],
-): void {
-  const scratch = collection.attachments.store.scratchFile();
-  try {
-    const indexes = layouts.map((layout: IndexLayout): BuiltIndex => ({
-      layout,
-      stored: transaction.create(layout.name, layout.specFor(collection.spec)),
-    }));
-    const filler = new IndexFiller(collection, indexes, scratch);
-    for (const [primary, value] of collection.records()) filler.add(primary, value);
-    filler.finish(transaction);
-  } finally {
-    scratch.close();
-  }
 }

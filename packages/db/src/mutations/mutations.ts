@@ -13,8 +13,9 @@ import type { StoredCollection, StoreTransaction, ValueSink } from '@treering/st
 import { AttachedCollection, type Clock, type Owner } from '../attached/attached';
 import { type Declarations, declarationsIn, partsOf } from '../attached/declarations';
 import { storedOf, Unexpired } from '../attached/unexpired';
-import { AttachedEdits, NO_VALUE, redeclare } from './attached-edits';
+import { AttachedEdits, NO_VALUE } from './attached-edits';
 import { Backlog } from './backlog';
+import { redeclare } from './redeclare';
 import type { Sorter } from './sorter';
 
 /** The calls that change which collections and tags there are. */

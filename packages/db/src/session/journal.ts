@@ -8,6 +8,7 @@ import type {
   StoredCollection,
   StoreTransaction,
 } from '@treering/store';
+import type { BulkWriter } from '../mutations/index-filler';
 
 /** What is noted beyond this goes to a scratch file. */
 const MEMORY_BYTES = 4 * 1024 * 1024;
@@ -18,13 +19,11 @@ const DELETE = 1;
 const LOAD = 2;
 const CALL = 3;
 
-type Loader = ReturnType<StoreTransaction['beginLoad']>;
-
 /** Where the changes are made again. It has a twin for each collection that the journal has met. */
 interface Replay {
   readonly transaction: StoreTransaction;
   readonly twins: StoredCollection[];
-  loader?: Loader;
+  loader?: BulkWriter;
 }
 
 /**
@@ -135,7 +134,7 @@ export class Journal implements StoreTransaction, Catalog {
     this.#transaction.asOneEdit(edits);
   }
 
-  beginLoad(collection: StoredCollection, fill?: number): Loader {
+  beginLoad(collection: StoredCollection, fill?: number): BulkWriter {
     const loader = this.#transaction.beginLoad(collection, fill);
     const number = this.#met.lastIndexOf(collection);
     this.#noteCall(
