@@ -76,6 +76,7 @@ function checkTypes(folder, sections) {
     fs.writeFileSync(file, programFor(section));
     return file;
   });
+  files.push(path.join(root, 'scripts', 'releases', 'program.mts'));
   const options = {
     strict: true,
     skipLibCheck: true,

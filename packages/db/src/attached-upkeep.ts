@@ -53,7 +53,7 @@ export function checkAttached(scope: Scope): CheckResult {
         ];
       }
       for (const message of messages)
-        problems.push({ kind: 'index', message, collection, page: 0, revision: undefined });
+        problems.push({ kind: 'structure', message, collection, page: 0, revision: undefined });
     }
   };
   if (store.hasAttached) store.readPinned(auditAll);

@@ -59,7 +59,7 @@ describe('declaring', () => {
     filled(db, 3, { indexes: { name: lower } });
     const users = db.tree('users', { indexes: { name: { key: ({ name }) => name, version: 1 } } });
     expect(() => users.delete(1)).toThrow(code('MISMATCH', 'raise its version'));
-    expect(db.check().problems).toMatchObject([{ kind: 'index', collection: 'users' }]);
+    expect(db.check().problems).toMatchObject([{ kind: 'structure', collection: 'users' }]);
   });
 
   it('lets a read-only handle repeat what is stored, and nothing else', () => {
@@ -329,7 +329,7 @@ describe('the file', () => {
     spoil(tx, tx.catalog.find(part ? attachedName('users', ...part) : 'users'));
     writer.commit('now');
     expect(db.check().problems.at(-1)).toMatchObject({
-      kind: 'index',
+      kind: 'structure',
       collection: 'users',
       message: expect.stringContaining(text),
     });

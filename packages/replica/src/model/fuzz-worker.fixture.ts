@@ -4,7 +4,7 @@ import assert from 'node:assert';
 import fs from 'node:fs';
 import { inspect } from 'node:util';
 import { type ByteSpan, spanOf, TreeringError } from '@treering/core';
-import { type Database, openOn, scopeOf } from '@treering/db';
+import { type Database, openOn, scopeOf, type Problem } from '@treering/db';
 import { managerOf } from '@treering/store/records';
 import { Random } from '@treering/testkit';
 import { contentsOf, edit, reshape } from '../contents.fixture';
@@ -25,7 +25,8 @@ import { Process, World } from './world.fixture';
 const LAST = 5;
 const NUMBERS = [0, 1, 2, 127, 128, 2 ** 16, 2 ** 31, 2 ** 32 - 1, 2 ** 48 - 1];
 /** No follower can know what entries mean, so a forger may have it store nonsense. */
-const OF_CONTENT = ['encoding', 'index', 'order', 'revision'];
+const isOfContent = ({ kind, page }: Problem): boolean =>
+  ['encoding', 'order', 'revision'].includes(kind) || (kind === 'structure' && page === 0);
 const ONCE = { once: true, onWarning() {} };
 
 class Machine {
@@ -232,7 +233,7 @@ async function run(seed: number, index: number, folder: string): Promise<boolean
     const isForged = !isRefused && (what === 'changeset' || what === 'base');
     const { problems } = replica.check();
     assert.deepEqual(
-      problems.filter(({ kind }) => !isForged || !OF_CONTENT.includes(kind)),
+      problems.filter((problem) => !isForged || !isOfContent(problem)),
       [],
     );
     if (!isForged) assert.deepEqual(contentsOf(replica), truth[replica.revision]);

@@ -162,8 +162,10 @@ async function salvageInMemory(
   const broken = copy
     .check()
     .problems.find(
-      ({ kind, message }) =>
-        kind !== 'encoding' && kind !== 'index' && !message.endsWith('its hash'),
+      ({ kind, page, message }) =>
+        kind !== 'encoding' &&
+        !(kind === 'structure' && page === 0) &&
+        !message.endsWith('its hash'),
     );
   requireThat(broken === undefined, 'what salvage makes has sound trees', broken);
   return report;

@@ -7,10 +7,10 @@ import { labelOf, ownerOf } from '@treering/kinds';
  * - `io`: the device failed to read a record.
  * - `order`: keys are out of order, or not where a search would look for them.
  * - `count`: a reference and its node disagree about the number of entries.
- * - `structure`: a node is at the wrong level, or a reference misdescribes its record.
+ * - `structure`: a node is at the wrong level, a reference misdescribes its record, or an index or
+ *   a deadline disagrees with its collection.
  * - `revision`: something is newer than what refers to it.
  * - `encoding`: a key, a value or a collection's header does not decode.
- * - `index`: an index or a deadline disagrees with its collection.
  * - `history`: the list of kept revisions and tags contradicts itself.
  * - `ownership`: a page has two owners, or could be reused while it is still needed.
  * - `leak`: pages are neither in use nor free. They waste space and endanger no data.
@@ -24,7 +24,6 @@ export type ProblemKind =
   | 'structure'
   | 'revision'
   | 'encoding'
-  | 'index'
   | 'history'
   | 'ownership'
   | 'leak';
@@ -35,7 +34,7 @@ export interface Problem {
   readonly message: string;
   /** Absent when the problem is in the file's own bookkeeping. */
   readonly collection: string | undefined;
-  /** The page's offset in the file, divided by the page size. 0 for the kind `index`. */
+  /** The page's offset in the file, divided by the page size. 0 if an index or a deadline disagrees. */
   readonly page: number;
   /** The kept or tagged revision that it was found in. Absent for the latest. */
   readonly revision: number | undefined;
