@@ -121,6 +121,16 @@ export async function commit<T extends object>(
   return { ...(await committed), revision: db.revision };
 }
 
+/** One commit to a database that exists. */
+export function changing<T extends object>(
+  context: Context,
+  path: string,
+  options: WriteOptions,
+  work: (tx: Transaction) => T,
+): Promise<T & { revision: number }> {
+  return writing(context, path, options, (db: Database) => commit(context, db, work));
+}
+
 /** Refuses to write over the source, and over anything else without `--force`. */
 export function requireWritable(target: string, source: string, force: boolean | undefined): void {
   const [a, b] = [statsOf(target), statsOf(source)];

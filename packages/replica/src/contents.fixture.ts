@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
 import { type Codec, codecs, type Database, scopeOf, type Transaction } from '@treering/db';
 import type { Random } from '@treering/testkit';
 
@@ -18,6 +20,14 @@ export function contentsOf(db: Database): Record<string, string> {
     }
     return contents;
   });
+}
+
+export function filesIn(folder: string): string[] {
+  return fs
+    .readdirSync(folder, { recursive: true, encoding: 'utf8' })
+    .map((name: string): string => path.join(folder, name))
+    .filter((file: string): boolean => fs.statSync(file).isFile())
+    .sort();
 }
 
 export const DESCENDING: Codec<number> = { ...codecs.int32, id: 'down', compare: (a, b) => b - a };

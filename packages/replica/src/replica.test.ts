@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { open } from '@treering/db';
 import { Random, tempFolder, tempPath, testSeed } from '@treering/testkit';
-import { contentsOf, DESCENDING, edit } from './contents.fixture';
+import { contentsOf, DESCENDING, edit, filesIn } from './contents.fixture';
 import { follow, promote, publish } from './index';
 
 let warnings;
@@ -11,12 +11,6 @@ afterEach(() => jest.restoreAllMocks());
 const onWarning = (message) => warnings.push(message);
 const failure = (code, pattern) => ({ code, message: expect.stringMatching(pattern) });
 
-const filesIn = (folder) =>
-  fs
-    .readdirSync(folder, { recursive: true })
-    .map((name) => path.join(folder, name))
-    .filter((file) => fs.statSync(file).isFile())
-    .sort();
 const changesetIn = (folder, number) =>
   path.join(folder, 'changes/000000000', `${String(number).padStart(12, '0')}.changeset`);
 

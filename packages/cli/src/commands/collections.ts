@@ -1,8 +1,8 @@
-import type { Database, Transaction } from '@treering/db';
+import type { Transaction } from '@treering/db';
 import type { Command } from 'commander';
 import { requireCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
-import { commit, type WriteOptions, writing } from '../databases';
+import { changing, type WriteOptions } from '../databases';
 import { entryCount, quoted } from '../terminal/text';
 import { define, jsonOption, waitOption } from './options';
 
@@ -17,13 +17,11 @@ export function addDrop(program: Command, context: Context): void {
     .addOption(waitOption())
     .addOption(jsonOption())
     .action(async (path: string, name: string, options: Options): Promise<void> => {
-      const result = await writing(context, path, options, (db: Database) =>
-        commit(context, db, (tx: Transaction) => {
-          const { spec, size } = requireCollection(tx, name);
-          tx.drop(name);
-          return { dropped: name, kind: spec.kind, entries: size };
-        }),
-      );
+      const result = await changing(context, path, options, (tx: Transaction) => {
+        const { spec, size } = requireCollection(tx, name);
+        tx.drop(name);
+        return { dropped: name, kind: spec.kind, entries: size };
+      });
       const { kind, entries, revision } = result;
       await context.report(options, result, () => [
         `Dropped the ${kind} ${quoted(name)} with ${entryCount(entries)} in revision ${revision}.`,
@@ -42,13 +40,11 @@ export function addRename(program: Command, context: Context): void {
     .addOption(waitOption())
     .addOption(jsonOption())
     .action(async (path: string, from: string, to: string, options: Options): Promise<void> => {
-      const result = await writing(context, path, options, (db: Database) =>
-        commit(context, db, (tx: Transaction) => {
-          requireCollection(tx, from);
-          tx.rename(from, to);
-          return { from, to };
-        }),
-      );
+      const result = await changing(context, path, options, (tx: Transaction) => {
+        requireCollection(tx, from);
+        tx.rename(from, to);
+        return { from, to };
+      });
       await context.report(options, result, () => [
         `Renamed ${quoted(from)} to ${quoted(to)} in revision ${result.revision}.`,
       ]);

@@ -6,7 +6,7 @@ import { reading } from '../databases';
 import { invalid } from '../errors';
 import { type Secret, secretFromEnvironment, withSecret } from '../terminal/secrets';
 import { formatBytes } from '../terminal/text';
-import { define, jsonOption, parseCount } from './options';
+import { define, type Help, jsonOption, parseCount } from './options';
 
 const STATUS_EVERY_MS = 1000;
 const UNITS_MS: Readonly<Record<string, number>> = {
@@ -18,7 +18,6 @@ const UNITS_MS: Readonly<Record<string, number>> = {
 };
 const TIME = /^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)$/;
 
-const TARGET = 'a folder, or nats://host:port/name';
 const NATS_HELP = `
 A NATS login is taken from the URL, or from NATS_USER and NATS_PASSWORD,
 NATS_TOKEN, or the file in NATS_CREDS. A tls:// URL demands TLS, as do the
@@ -47,12 +46,11 @@ interface Status {
 }
 
 export function addPublish(program: Command, context: Context): void {
-  define(program, 'publish', {
+  defineWithTarget(program, 'publish', {
     summary: 'send every change to a folder or to NATS',
     details: 'It reads beside any writer, and runs until it is stopped.',
     examples: ['app.db backups/', 'app.db backups/ --once', 'app.db nats://localhost:4222/app'],
   })
-    .argument('<target>', TARGET)
     .option('--once', 'end when the latest revision has been sent')
     .option('--interval <time>', 'the time between changesets: 1s, or 20ms for NATS', parseDuration)
     .option('--retain <time>', 'how far back a restore can reach: 24h; or forever', parseRetention)
@@ -60,7 +58,6 @@ export function addPublish(program: Command, context: Context): void {
     .option('--take-over', 'fence out the database that publishes there, and replace its data')
     .option('--copies <count>', 'on how many NATS servers a new stream is kept', parseCount)
     .addOption(jsonOption('print each status as a line of JSON'))
-    .addHelpText('after', NATS_HELP)
     .action(async (path: string, target: string, options: PublishOptions): Promise<void> => {
       const { once, newBase, takeOver, interval: intervalMs, retain: retainMs, copies } = options;
       requireNoUrl(path);
@@ -76,7 +73,7 @@ export function addPublish(program: Command, context: Context): void {
 }
 
 export function addFollow(program: Command, context: Context): void {
-  define(program, 'follow', {
+  defineWithTarget(program, 'follow', {
     summary: 'restore what was published, and keep it up to date',
     details: 'It creates the file, and changes none but its own replica.',
     examples: [
@@ -85,11 +82,9 @@ export function addFollow(program: Command, context: Context): void {
       'restored.db backups/ --until 2026-05-17T09:30:00Z',
     ],
   })
-    .argument('<target>', TARGET)
     .option('--once', 'end when it has all that was published')
     .option('--until <point>', 'end at this revision or time, or the last before it', parsePoint)
     .addOption(jsonOption('print each status as a line of JSON'))
-    .addHelpText('after', NATS_HELP)
     .action(async (path: string, target: string, options: FollowOptions): Promise<void> => {
       const { until } = options;
       const once = options.once === true || until !== undefined;
@@ -102,14 +97,12 @@ export function addFollow(program: Command, context: Context): void {
 }
 
 export function addPromote(program: Command, context: Context): void {
-  define(program, 'promote', {
+  defineWithTarget(program, 'promote', {
     summary: 'make a replica the source',
     details: 'It catches up, and fences out the old publisher. Stop its follower first.',
     examples: ['replica.db nats://localhost:4222/app'],
   })
-    .argument('<target>', TARGET)
     .addOption(jsonOption())
-    .addHelpText('after', NATS_HELP)
     .action(async (path: string, target: string, options: JsonOption): Promise<void> => {
       const revision = await withSourceSecret(context, path, (secret) =>
         promote(path, target, { ...commonOptions(context), ...secret, signal: context.signal }),
@@ -118,6 +111,12 @@ export function addPromote(program: Command, context: Context): void {
         `${path} is now the source, at revision ${revision}. Write to it, and publish it.`,
       ]);
     });
+}
+
+function defineWithTarget(program: Command, name: string, help: Help): Command {
+  return define(program, name, help)
+    .argument('<target>', 'a folder, or nats://host:port/name')
+    .addHelpText('after', NATS_HELP);
 }
 
 /** One that was given is used from the start, so that nothing plain from the target is taken. */

@@ -5,7 +5,7 @@ import { type CreationOptions, specFor, withCreationOptions } from '../collectio
 import { misreadKey, misreadValue, missingKey } from '../collections/misreading';
 import { isSet, openCollection, requireCollection } from '../collections/open';
 import type { Context, JsonOption } from '../context';
-import { commit, type WriteOptions, writing, writingOrCreating } from '../databases';
+import { changing, commit, type WriteOptions, writingOrCreating } from '../databases';
 import { invalid } from '../errors';
 import { entryCount, quoted } from '../terminal/text';
 import { Input } from '../transfer/input';
@@ -106,14 +106,11 @@ export function addDelete(program: Command, context: Context): void {
             'say what to delete with one of these: a key, bounds such as --prefix, or --all',
           );
         }
-        const result = await writing(context, path, options, (db: Database) =>
-          commit(context, db, (tx: Transaction) => {
-            const collection = requireCollection(tx, name);
-            if (keyText === undefined)
-              return { deleted: removeRange(context, collection, options) };
-            return { deleted: remove(context, collection, [keyText, text], options) };
-          }),
-        );
+        const result = await changing(context, path, options, (tx: Transaction) => {
+          const collection = requireCollection(tx, name);
+          if (keyText === undefined) return { deleted: removeRange(context, collection, options) };
+          return { deleted: remove(context, collection, [keyText, text], options) };
+        });
         const { deleted, revision } = result;
         await context.report(options, result, () =>
           deleted > 0 ? [`Deleted ${entryCount(deleted)} in revision ${revision}.`] : [],

@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { type OpenOptions, TreeringError } from '@treering/db';
 import type { Context } from '../context';
-import { Interrupted, invalid } from '../errors';
+import { hasCode, Interrupted, invalid } from '../errors';
 import type { Host, Terminal } from '../host';
 import { printable } from './text';
 
@@ -29,7 +29,7 @@ export async function withSecret<T>(
   try {
     return await attempt({});
   } catch (error) {
-    if (!(error instanceof TreeringError && error.code === 'WRONG_KEY')) throw error;
+    if (!hasCode(error, 'WRONG_KEY')) throw error;
   }
   const { host } = context;
   const secret = secretFromEnvironment(host, 'TREERING_');

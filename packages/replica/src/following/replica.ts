@@ -3,7 +3,6 @@ import { ByteReader, hasCode, invalid, TreeringError } from '@treering/core';
 import { algorithmOf } from '@treering/kinds';
 import { type Host, type OpenedFile, openStore, type StoreOptions } from '@treering/store';
 import {
-  closeFile,
   DEFAULT_PAGE_BYTES,
   type Head,
   managerOf,
@@ -11,7 +10,7 @@ import {
   type RecordManager,
   type Secret,
 } from '@treering/store/records';
-import { requireInPlace } from '../base/in-place';
+import { lookAt, requireInPlace } from '../base/files';
 import type { Run } from '../base/run';
 import { type Feed, labelOf } from '../feed/feed';
 import { type Changeset, encodeOrigin, type Origin, takeOrigin } from '../format/changeset';
@@ -167,15 +166,5 @@ export class Replica {
 
 /** An empty file, such as `mktemp` leaves, holds nothing to lose. */
 function isVacant({ host, path }: ReplicaSettings): boolean {
-  try {
-    const file = host.openFile(path, { readOnly: true, create: false });
-    try {
-      return file.device.size() === 0;
-    } finally {
-      closeFile(file);
-    }
-  } catch (error) {
-    if (hasCode(error, 'NOT_FOUND')) return true;
-    throw error;
-  }
+  return !lookAt(host, path, ({ device }: OpenedFile): number => device.size());
 }

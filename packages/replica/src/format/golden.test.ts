@@ -6,6 +6,7 @@ import { jetstream, jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { open } from '@treering/db';
 import { NatsServers, tempFolder, tempPath } from '@treering/testkit';
+import { filesIn } from '../contents.fixture';
 import { follow, publish } from '../index';
 import { describeWithNats } from '../nats.fixture';
 import { expectKinds, GOLDEN_KEY, LONG_TEXT, writeFeed } from './golden.fixture';
@@ -18,12 +19,6 @@ const TERMS = [
 ];
 
 const sha256 = (...pieces) => createHash('sha256').update(Buffer.concat(pieces)).digest();
-const filesIn = (folder) =>
-  fs
-    .readdirSync(folder, { recursive: true })
-    .map((name) => path.join(folder, name))
-    .filter((file) => fs.statSync(file).isFile())
-    .sort();
 
 function fields(bytes) {
   const take = (count) => {
@@ -144,6 +139,33 @@ test.each([
     using copy = open(file, { readOnly: true, ...secret });
     expect([copy.revision, [...copy.tree('terms')], copy.check().ok]).toEqual([3, TERMS, true]);
   }
+});
+
+describe('a feed that was mended after its last changeset was damaged', () => {
+  const folder = path.join(GOLDEN, 'published-mended');
+  const feed = path.join(folder, 'feed');
+
+  test('is the files that were frozen', () => {
+    expect(sha256(...filesIn(folder).map((file) => fs.readFileSync(file))).toString('hex')).toBe(
+      'c652275468574350f1bfaea9845549f70ac94ef5ba543ef23bd4bb25955a4589',
+    );
+  });
+
+  test('goes on with a whole changeset that names no parent', () => {
+    const whole = readChangeset(feed, filesIn(path.join(feed, 'changes')).at(-1));
+    expect(whole).toMatchObject({ kind: 1, number: 3, parent: Buffer.alloc(32) });
+    expect(apply({}, whole)).toEqual({ terms: TERMS });
+  });
+
+  test('can be followed, from nothing and by a replica that has the damaged one', async () => {
+    const replica = tempPath();
+    fs.copyFileSync(path.join(folder, 'replica.db'), replica);
+    for (const file of [tempPath(), replica]) {
+      await follow(file, feed, { once: true }).done;
+      using copy = open(file, { readOnly: true });
+      expect([...copy.tree('terms')]).toEqual(TERMS);
+    }
+  });
 });
 
 test('a sealed changeset opens as the format pages say', () => {

@@ -2,8 +2,8 @@
 // docs/internals/replication.md has the argument for why that is safe.
 import { equalBytes, hasCode, TreeringError } from '@treering/core';
 import type { HeldPin } from '@treering/store/records';
-import { requireInPlace } from '../base/in-place';
 import { messageOf } from '../base/errors';
+import { requireInPlace } from '../base/files';
 import type { Run } from '../base/run';
 import {
   after,

@@ -1,8 +1,9 @@
 // A publisher cannot write to its database, so what it must remember lies in a file beside it.
 // The term in it is the right to publish; the summary only saves sending everything again.
-import { ByteReader, ByteWriter, hasCode, NO_BYTES } from '@treering/core';
+import { ByteReader, ByteWriter, NO_BYTES } from '@treering/core';
 import type { Host, OpenedFile, Permissions } from '@treering/store';
 import { closeFile } from '@treering/store/records';
+import { lookAt } from '../base/files';
 import { encodeOrigin, type Origin, takeOrigin, TERM_BYTES } from '../format/changeset';
 import { type Envelopes, hexOf, type Layout } from '../format/envelope';
 import { Summary } from './summary';
@@ -86,17 +87,9 @@ export class Receipts {
   }
 
   #read(path: string): Uint8Array | undefined {
-    try {
-      const file = this.#host.openFile(path, { readOnly: true, create: false });
-      try {
-        const bytes = new Uint8Array(file.device.size());
-        return bytes.subarray(0, file.device.read(bytes, 0));
-      } finally {
-        closeFile(file);
-      }
-    } catch (error) {
-      if (hasCode(error, 'NOT_FOUND')) return undefined;
-      throw error;
-    }
+    return lookAt(this.#host, path, ({ device }: OpenedFile): Uint8Array => {
+      const bytes = new Uint8Array(device.size());
+      return bytes.subarray(0, device.read(bytes, 0));
+    });
   }
 }

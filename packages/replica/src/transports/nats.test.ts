@@ -219,5 +219,5 @@ describeWithNats('a feed on NATS', () => {
     expect(await Promise.all(found)).toEqual([undefined, Uint8Array.of(68), Uint8Array.of(71)]);
     await persist(() => transport.putPart(bundles[1], 3, Uint8Array.of(3)));
     expect(await persist(() => transport.bundles())).toEqual([bundles[1]]);
-  }, 40_000);
+  }, 120_000);
 });
