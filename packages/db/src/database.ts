@@ -33,8 +33,8 @@ import type {
   Transaction,
   Watcher,
 } from './api/database';
-import { checkAttached } from './attached-upkeep';
-import { Supplies } from './attached/attached';
+import { checkAttached } from './attached-check';
+import { Supplies } from './attached/supplies';
 import {
   BegunTransaction,
   CollectionSource,

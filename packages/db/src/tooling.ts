@@ -17,7 +17,7 @@ import {
   type SalvageReport,
 } from '@treering/upkeep';
 import type { Database, OpenOptions, Snapshot, Transaction } from './api/database';
-import { mendAttached } from './attached-upkeep';
+import { mendAttached } from './attached-salvage';
 import {
   declarationsFromJson,
   declarationsIn,

@@ -1,6 +1,7 @@
 import { SimulatedDisk, tempPath, testSeed } from '@treering/testkit';
 import { attachedName } from '@treering/kinds';
 import { spanOf } from '@treering/core';
+import { fill, SharedFile } from '../history/history.fixture';
 import { openOn } from '../open';
 import { codecs, open } from '../public';
 import { scopeOf } from '../session/scope';
@@ -283,6 +284,22 @@ describe('the file', () => {
     for (const name of ['old', 'next']) db.tree(name, { indexes: { name: lower } });
     db.write((tx) => (tx.drop('old'), tx.rename('next', 'old')));
     expect(db.tree('old').set(1, user(1)).index('name').has('user 1')).toBe(true);
+  });
+
+  it('is not called damaged by a reader that the writer overtakes', () => {
+    const file = new SharedFile();
+    const writer = file.open({ log: false });
+    writer.tree('t', { indexes: { n: { key: (n) => n } } });
+    fill(writer, 300, 0);
+    const peers = file.hub.connect({ canPublish: false });
+    const reader = file.open({ readOnly: true, cacheBytes: 0 }, peers);
+    let round = 0;
+    const key = (n) => {
+      while (round < 6) fill(writer, 300, ++round);
+      return n;
+    };
+    reader.tree('t', { indexes: { n: { key } } });
+    expect([reader.check().problems, round]).toEqual([[], 6]);
   });
 
   it('has the feature flag only while some revision needs it', () => {

@@ -25,7 +25,8 @@ import {
   STORED_PLAIN,
 } from '@treering/kinds';
 import type { Catalog, CollectionSpec, Store, StoredCollection, UserCode } from '@treering/store';
-import { Attachments, type Clock, Supplies } from '../attached/attached';
+import { Attachments } from '../attached/attached';
+import { type Clock, Supplies } from '../attached/supplies';
 import { NO_VALUE } from '../mutations/attached-edits';
 import type { Target } from '../session/scope';
 import { type Declaration, noSuchCollection, requireSameEncoding } from './declare';

@@ -4,7 +4,7 @@ import { attachedName, isAttached, labelOf, standInCodec } from '@treering/kinds
 import type { Catalog, CollectionSpec, Store, StoredCollection } from '@treering/store';
 import { requireName } from '../api/arguments';
 import type { MapOptions } from '../api/maps';
-import { AttachedCollection, isSameEncoding, type Owner, Supplies } from '../attached/attached';
+import { AttachedCollection } from '../attached/attached';
 import {
   type Declarations,
   declarationsIn,
@@ -13,6 +13,7 @@ import {
   isSameIndex,
   type KeyFunction,
 } from '../attached/declarations';
+import { isSameEncoding, type Owner, Supplies } from '../attached/supplies';
 import type { Mutations } from '../mutations/mutations';
 import { Connection } from '../session/connection';
 import { type Scope, WHOLE_CATALOG } from '../session/scope';

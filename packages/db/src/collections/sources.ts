@@ -22,8 +22,8 @@ import type {
   TreeSetOptions,
 } from '../api/maps';
 import type { Table, TableOptions } from '../api/table';
-import { Supplies } from '../attached/attached';
 import { declarationsIn } from '../attached/declarations';
+import { Supplies } from '../attached/supplies';
 import type { Mutations } from '../mutations/mutations';
 import type { Connection } from '../session/connection';
 import { PinnedScope } from '../session/pinned-scope';

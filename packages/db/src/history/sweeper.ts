@@ -2,8 +2,8 @@
 import { hasCode } from '@treering/core';
 import { labelOf } from '@treering/kinds';
 import type { Catalog, Host, Timer } from '@treering/store';
-import { Supplies } from '../attached/attached';
 import { ownersIn } from '../attached/declarations';
+import { Supplies } from '../attached/supplies';
 import { expiringIn } from '../collections/declare-attached';
 import { renderFailure } from '../collections/display';
 import type { Mutations } from '../mutations/mutations';

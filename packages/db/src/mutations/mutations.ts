@@ -10,8 +10,9 @@ import {
 } from '@treering/core';
 import { attachedName, type Part } from '@treering/kinds';
 import type { StoredCollection, StoreTransaction, ValueSink } from '@treering/store';
-import { AttachedCollection, type Clock, type Owner } from '../attached/attached';
+import { AttachedCollection } from '../attached/attached';
 import { type Declarations, declarationsIn, partsOf } from '../attached/declarations';
+import type { Clock, Owner } from '../attached/supplies';
 import { storedOf, Unexpired } from '../attached/unexpired';
 import { AttachedEdits, NO_VALUE } from './attached-edits';
 import { Backlog } from './backlog';

@@ -2,7 +2,7 @@
 import { codecs, spanOf } from '@treering/core';
 import { attachedName } from '@treering/kinds';
 import type { StoreTransaction } from '@treering/store';
-import type { AttachedCollection, BuiltIndex, Clock, Owner } from '../attached/attached';
+import type { AttachedCollection, BuiltIndex } from '../attached/attached';
 import {
   attachedSpec,
   type Declarations,
@@ -12,6 +12,7 @@ import {
   isSameIndex,
 } from '../attached/declarations';
 import { IndexLayout } from '../attached/index-layout';
+import type { Clock, Owner } from '../attached/supplies';
 import { AttachedEdits } from './attached-edits';
 import { IndexFiller } from './index-filler';
 

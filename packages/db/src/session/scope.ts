@@ -1,6 +1,6 @@
 import { invalid } from '@treering/core';
 import type { Catalog, Store } from '@treering/store';
-import type { Clock } from '../attached/attached';
+import type { Clock } from '../attached/supplies';
 import type { Mutations } from '../mutations/mutations';
 
 /** Picks what a call works on out of a catalog; for a handle, its collection. */
