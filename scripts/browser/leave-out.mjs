@@ -32,6 +32,7 @@ const REFUSED = {
     'declareAttached',
     'declaredBy',
     'differs',
+    'expiringIn',
     'isAttached',
   ],
   compression: ['deflateIfSmaller', 'inflateStored'],
