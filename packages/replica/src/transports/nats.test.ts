@@ -211,13 +211,18 @@ describeWithNats('a feed on NATS', () => {
         await persist(() => transport.putPart(bundle, index, Uint8Array.of(index)));
     while ((await persist(() => transport.trim(68))) === 'more');
     while ((await persist(() => transport.removeBundle(bundles[0]))) === 'more');
+    const write = async (number) => {
+      await persist(() => transport.append(number, Uint8Array.of(number)));
+      await persist(() => transport.putPart(bundles[1], number, Uint8Array.of(number)));
+    };
+    // A server replays only what its log shows to be committed, which takes later entries.
+    for (const number of [71, 72, 73]) await write(number);
     await Promise.all(cluster.all.map((server) => server.kill()));
     await Promise.all(cluster.all.map((server) => server.start()));
 
-    await persist(() => transport.append(71, Uint8Array.of(71)));
-    const found = [67, 68, 71].map((number) => persist(() => transport.read(number)));
-    expect(await Promise.all(found)).toEqual([undefined, Uint8Array.of(68), Uint8Array.of(71)]);
-    await persist(() => transport.putPart(bundles[1], 3, Uint8Array.of(3)));
+    await write(74);
+    const found = [67, 68, 74].map((number) => persist(() => transport.read(number)));
+    expect(await Promise.all(found)).toEqual([undefined, Uint8Array.of(68), Uint8Array.of(74)]);
     expect(await persist(() => transport.bundles())).toEqual([bundles[1]]);
   }, 120_000);
 });
