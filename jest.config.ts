@@ -2,6 +2,9 @@ import type { Config } from 'jest';
 
 const config: Config = {
   testEnvironment: '<rootDir>/scripts/jest-environment.cjs',
+  // The clean-up frees nothing by default, and warns of the clock that Keyv's suite replaces.
+  testEnvironmentOptions: { globalsCleanup: 'off' },
+  testSequencer: '<rootDir>/scripts/jest-sequencer.cjs',
   testMatch: ['**/*.test.ts'],
   modulePathIgnorePatterns: ['<rootDir>/packages/bench/.peers', '<rootDir>/.cache'],
   moduleNameMapper: {

@@ -1,7 +1,12 @@
 // In jest's sandbox, each use of a global such as `Math` goes out to C++ and through a proxy.
 // Constants of the same names, declared for the whole sandbox, are found first and cost nothing.
+const v8 = require('node:v8');
 const vm = require('node:vm');
 const { TestEnvironment } = require('jest-environment-node');
+
+// Each file loads the engine anew, and most end before it pays to optimise that. Later versions of
+// V8 have no such flag.
+if (process.versions.node.startsWith('20.')) v8.setFlagsFromString('--interrupt-budget=1000000');
 
 /** Not those that a test may replace, such as `Date`, `Buffer` and the timers. */
 const CONSTANTS = `

@@ -23,7 +23,7 @@ it('ends an entry at its deadline, not before', () => {
 
 it('shows an expiry in a diff when it is swept', () => {
   const { clock, db, map } = start(1);
-  const before = db.snapshot();
+  using before = db.snapshot();
   clock.timeMs += 100;
   const changes = () => db.read((now) => [...map.diff(before, now)]);
   expect([changes(), db.sweep(), changes()]).toEqual([

@@ -28,7 +28,8 @@ describe(`a sound database (seed ${testSeed})`, () => {
 
   it.each(['full', 'relaxed'] as const)('passes after each of many %s commits', (durability) => {
     const random = new Random(testSeed);
-    const db = open({ pageBytes: 512, keepRevisions: 3, durability });
+    const file = { device: new SimulatedDisk(testSeed).open(), peers: NO_PEERS };
+    const db = openOn(file, { pageBytes: 512, keepRevisions: 3, durability });
     const snapshots = [];
     for (let round = 0; round < 25; round++) {
       churn(db, random);

@@ -28,8 +28,8 @@ function thinOut(db, kind = 'tree', count = 4000, options = {}) {
   return map;
 }
 
-function freshBytes(map, options) {
-  const db = open(options);
+function freshBytes(map, { pageBytes, key } = {}) {
+  const db = open({ pageBytes, key });
   db[map.kind]('m').load(map);
   return db.toBytes().length;
 }
@@ -50,7 +50,7 @@ test.each([
   const result = await db.compact({ onProgress: ({ phase }) => phases.add(phase) });
   expect(result).toMatchObject(NOT_HELD);
   expect(result.beforeBytes).toBeGreaterThan(5 * result.afterBytes);
-  expect(result.afterBytes).toBeLessThan(1.3 * freshBytes(map, { ...options, writers: 'one' }));
+  expect(result.afterBytes).toBeLessThan(1.3 * freshBytes(map, options));
   expect([...phases]).toEqual(['repack', 'move']);
   expect([historyOf(db), db.check().problems]).toEqual([before, []]);
   db.close();
