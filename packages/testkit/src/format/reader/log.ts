@@ -54,8 +54,9 @@ export function readLog(records: Records, list: Address, revision: number, seen:
   for (const segment of segments) {
     must(segment.firstRevision === log.revision + 1, 'segments continue each other');
     const bytes = records.pages(segment.pages);
-    const entries = chainIn(bytes, segment);
-    const { end, checksum } = entries.at(-1) ?? { end: 0 };
+    const entries = chainIn(segment === open ? bytes : bytes.subarray(0, segment.length), segment);
+    const { end, checksum } = entries.at(-1) ?? { end: 0, checksum: segment.salt };
+    if (segment !== open && end === 0) seen.add('empty closed segment');
     if (segment === open) requireEnd(bytes, segment, end, seen);
     else if (end !== segment.length || checksum !== segment.checksum) {
       const rule = 'a closed segment reaches its stated end';
@@ -102,7 +103,7 @@ function chainIn(bytes: Buffer, segment: Segment): Entry[] {
   const entries: Entry[] = [];
   for (;;) {
     const { end, checksum } = entries.at(-1) ?? { end: 0, checksum: segment.salt };
-    const next = entryAt(bytes.subarray(0, segment.length || bytes.length), segment, end);
+    const next = entryAt(bytes, segment, end);
     if (next?.previous !== checksum || next.revision !== segment.firstRevision + entries.length)
       return entries;
     entries.push(next);
