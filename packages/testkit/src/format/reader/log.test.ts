@@ -7,11 +7,13 @@ test('reads a segment that closing has closed without an entry', () => {
   const disk = new SimulatedDisk(1);
   const db = openOn({ device: disk.open() }, { pageBytes: 512, log: true });
   const tree = db.tree('t');
-  const segmentCount = () => logOf(db)?.segments.length ?? 0;
   // Enough for closing to merge in slices. The last commit opens a segment, and leaves it empty.
   let count = 0;
-  while (count < 200) tree.set(count++, 'x'.repeat(100));
-  for (const before = segmentCount(); segmentCount() === before;) tree.set(count++, 'x');
+  db.write((tx) => {
+    while (count < 500) tree.in(tx).set(count++, 'x'.repeat(100));
+  });
+  while (count < 600) tree.set(count++, 'x');
+  for (const { header } = logOf(db); logOf(db).header === header;) tree.set(count++, 'x');
 
   const images = [];
   disk.onCall = (call) => call === 'sync' && images.push(disk.toBytes());
