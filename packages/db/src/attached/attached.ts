@@ -88,11 +88,13 @@ export class Attachments {
   #refresh(catalog: Catalog, declared: StoredCollection): void {
     const { owner, supplies } = this;
     if (!equalBytes(declaredBytes(declared), this.#seenBytes) || this.#seenSpec === undefined) {
+      // Any read may fail, so none comes after the first change.
+      const bytes = copyOf(declaredBytes(declared));
       this.#declarations = declarationsIn(catalog, owner.name);
       this.#layouts = this.#declarations.indexes.map(
         (index: IndexDeclaration): IndexLayout => new IndexLayout(owner.name, index),
       );
-      this.#seenBytes = copyOf(declaredBytes(declared));
+      this.#seenBytes = bytes;
     }
     this.#seenSpec = declared.spec;
     if (!isStandIn(owner.valueCoder.codec)) supplies.owners.set(owner.name, owner);

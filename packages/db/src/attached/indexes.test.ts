@@ -352,3 +352,53 @@ describe('the file', () => {
     });
   });
 });
+
+describe('a read that fails once', () => {
+  /** Runs `scenario` for each read of the call that it passes to `fail`, until that has no more. */
+  function atEachRead(scenario) {
+    let k = 0;
+    for (let hasFailed = true; hasFailed;) {
+      const file = new SharedFile();
+      scenario(file.open({ cacheBytes: 0, log: false }), (call) => {
+        file.disk.failAt(++k, 'read');
+        try {
+          call();
+          hasFailed = false;
+        } catch (error) {
+          expect(error).toEqual(code('IO'));
+        }
+        file.disk.disarm();
+      });
+    }
+    expect(k).toBeGreaterThan(2);
+  }
+
+  it('leaves no handle with declarations that it has half taken in', () => {
+    atEachRead((db, fail) => {
+      const users = filled(db, 2);
+      db.tree('users').dropIndex('tags');
+      fail(() => users.get(0));
+      db.tree('users', { indexes });
+      users.set(2, user(2));
+      expect([...db.tree('users').index('tags').keys({ gte: 'all' })]).toEqual([0, 1, 2]);
+    });
+  });
+
+  it('never leaves a renamed collection with the function of the one before', () => {
+    atEachRead((db, fail) => {
+      db.tree('new', { indexes: { n: { key: (n) => n } } });
+      db.tree('old', { indexes: { n: { key: (n) => -n } } });
+      db.drop('old');
+      const tx = db.begin();
+      fail(() => tx.rename('new', 'old'));
+      try {
+        tx.commit();
+      } catch (error) {
+        expect(error).toEqual(code('IO'));
+      }
+      const tree = db.tree(db.collections()[0].name);
+      if (tree.name === 'old') expect(() => tree.set('a', 1)).toThrow(code('MISMATCH'));
+      else expect([...tree.set('a', 1).index('n').indexKeys()]).toEqual([1]);
+    });
+  });
+});

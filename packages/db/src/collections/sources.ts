@@ -119,8 +119,9 @@ export abstract class CollectionSource<S extends Scope>
         throw invalid(`the collection ${renderValue(to)} exists already; drop it first`);
       const supplies = Supplies.of(this.scope.store);
       for (const name of [from, to]) supplies.orders.delete(name);
+      // First, as its reads may fail, and it is right whether or not the renaming follows.
+      supplies.rename(from, to, declarationsIn(catalog, from), this.scope.store);
       mutations.rename(from, to);
-      supplies.rename(from, to, declarationsIn(catalog, to), this.scope.store);
     });
   }
 }
