@@ -174,6 +174,42 @@ test.each([
   expect([seenBy(writer), due]).toEqual([[], []]);
 });
 
+describe.each(PAIRS.slice(1))('a claim that cannot be withdrawn, %s,', (_, one, other) => {
+  function endTurnFailing(count) {
+    const [first, second] = [open(one), open(other)];
+    expect(first.lockWriter(0)).toBe(true);
+    const due = [];
+    // Asking a sign of life sets a longer timer.
+    jest
+      .spyOn(timers, 'setTimeout')
+      .mockImplementation((tick, ms) => ({ unref: () => ms === 1000 && due.push(tick) }));
+    const truncate = jest.spyOn(fs, 'ftruncateSync');
+    while (count-- > 0) truncate.mockImplementationOnce(fail('EIO'));
+    // Its commit has been made, so an error here would mislead.
+    first.unlockWriter();
+    return { first, second, due };
+  }
+
+  test('keeps nobody out if that fails once', () => {
+    expect(endTurnFailing(1).second.lockWriter(0)).toBe(true);
+  });
+
+  test('goes later, though its owner is idle', () => {
+    const { second, due } = endTurnFailing(4);
+    due.pop()();
+    expect(second.lockWriter(0)).toBe(false);
+    due.pop()();
+    expect([due.length, second.lockWriter(0)]).toEqual([0, true]);
+  });
+
+  test('stays if its owner has the turn again', () => {
+    const { first, second, due } = endTurnFailing(2);
+    expect(first.lockWriter(0)).toBe(true);
+    due.pop()();
+    expect(second.lockWriter(0)).toBe(false);
+  });
+});
+
 test('a pin file with any checked byte wrong holds everything', () => {
   open().publish(holding(5));
   const file = fs.openSync(join(folder, markers()[0]), 'r+');

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers';
 import type { FileLocks } from './file-locks';
 import type { FolderScanner } from './folder-scanner';
 import type { Marker } from './marker';
@@ -9,6 +10,7 @@ const PATIENCE_MS = 20;
 const MIN_PAUSE_MS = 0.05;
 const MAX_PAUSE_MS = 4;
 const MAX_COLLISIONS = 100;
+const RETRY_WITHDRAWAL_MS = 1000;
 
 export interface WriterLockContext {
   /** Of the data file. */
@@ -32,6 +34,7 @@ export class WriterLock {
   isInDoubt: boolean = false;
   readonly #context: WriterLockContext;
   #isNext: boolean = false;
+  #isRetryDue: boolean = false;
 
   constructor(context: WriterLockContext) {
     this.#context = context;
@@ -57,13 +60,10 @@ export class WriterLock {
   }
 
   release(): void {
-    const { descriptor, locks, ownMarker } = this.#context;
+    const { descriptor, locks } = this.#context;
     this.isHeld = false;
-    try {
-      ownMarker()?.claim('nothing');
-    } finally {
-      locks()?.unlock(descriptor);
-    }
+    this.#withdraw();
+    locks()?.unlock(descriptor);
   }
 
   /** Says whether a writer that has waited this long may try the lock. It stays in line. */
@@ -80,7 +80,18 @@ export class WriterLock {
     this.#isNext = false;
     const locks = this.#context.locks();
     if (locks !== undefined) this.#context.token.leaveLine(locks);
-    if (!this.isHeld) attempt(() => this.#context.ownMarker()?.claim('nothing'));
+    this.#withdraw();
+  }
+
+  /** A claim that stays keeps rivals out, and no later turn need come to take it back. */
+  #withdraw(): void {
+    const claimNothing = (): void => this.#context.ownMarker()?.claim('nothing');
+    if (this.isHeld || attempt(claimNothing) || attempt(claimNothing) || this.#isRetryDue) return;
+    this.#isRetryDue = true;
+    setTimeout((): void => {
+      this.#isRetryDue = false;
+      this.#withdraw();
+    }, RETRY_WITHDRAWAL_MS).unref();
   }
 
   #tryTake(isLastTry: boolean): boolean {
@@ -90,7 +101,7 @@ export class WriterLock {
     try {
       return (this.isHeld = this.#tryClaim(!isLastTry));
     } catch (error) {
-      attempt(() => this.#context.ownMarker()?.claim('nothing'));
+      this.#withdraw();
       throw error;
     } finally {
       if (!this.isHeld) locks()?.unlock(descriptor);
