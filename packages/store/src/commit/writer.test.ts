@@ -1,5 +1,6 @@
 import { type Database, openOn, type OpenOptions } from '@treering/db';
 import {
+  failure,
   LoggedFile,
   managerOf,
   soundStepOf,
@@ -12,7 +13,11 @@ import { survives } from './stamps.fixture';
 const MANY: OpenOptions = { writers: 'many', durability: 'relaxed', pageBytes: 512 };
 
 /** With a status, the writer checks its file as it does a real one. */
-function openChecked({ disk, hub }: LoggedFile, log: boolean): Database {
+function openChecked(
+  { disk, hub }: LoggedFile,
+  log: boolean,
+  durability = MANY.durability,
+): Database {
   const device = disk.open();
   device.status = () => ({
     uid: 0,
@@ -23,7 +28,7 @@ function openChecked({ disk, hub }: LoggedFile, log: boolean): Database {
     nlink: 1,
     size: device.size(),
   });
-  return openOn({ device, peers: hub.connect() }, { ...MANY, log });
+  return openOn({ device, peers: hub.connect() }, { ...MANY, log, durability });
 }
 
 describe.each<[string, boolean, (other: Database) => void]>([
@@ -71,3 +76,17 @@ describe.each<[string, boolean, (other: Database) => void]>([
     });
   });
 });
+
+it.each([false, true])(
+  'a failed look after a background sync stops the handle, log: %s',
+  async (log) => {
+    const file = new LoggedFile();
+    const db = openChecked(file, log, 'full');
+    step(db, 10);
+    file.disk.onCall = (call) => call === 'sync' && file.disk.failAt(1, 'size');
+    const queued = db.writeAsync((tx) => void tx.tree('t').set(-2, 'queued'));
+    await expect(queued).rejects.toEqual(failure('IO'));
+    file.disk.onCall = undefined;
+    expect(() => step(db)).toThrow(failure('IO'));
+  },
+);

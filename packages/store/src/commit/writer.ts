@@ -211,7 +211,7 @@ export class Writer {
       await this.#headers?.syncAsync();
       this.#leases.finish();
       // Unless the handle was closed meanwhile, which checked.
-      if (this.#headers !== undefined) this.#guard.check(isAppend ? 'after its sync' : undefined);
+      if (this.#headers !== undefined) this.#checkAfterSync(isAppend);
     } finally {
       this.#syncsInFlight--;
       this.#endTurn();
@@ -288,11 +288,16 @@ export class Writer {
     return this.takeOver(chooseHeader(nodes, this.#slots.requireSound()));
   }
 
-  /** A sync takes long enough for the file to go meanwhile. */
   #syncAndCheck(headers: DurableHeaders): void {
-    const append = headers.synced === headers.latest ? 'after its sync' : undefined;
+    const isAppend = headers.synced === headers.latest;
     headers.sync();
-    // A look that fails leaves a commit on the disk unpublished, and the next would overwrite it.
+    this.#checkAfterSync(isAppend);
+  }
+
+  /** A sync takes long enough for the file to go meanwhile. */
+  #checkAfterSync(isAppend: boolean): void {
+    const append = isAppend ? 'after its sync' : undefined;
+    // A look that fails leaves a commit on the disk that is reported as failed. Nothing may follow it.
     if (this.#context.device.orStop((): boolean => this.#guard.isLost(append))) this.#guard.check();
   }
 
