@@ -59,8 +59,12 @@ export class DurableHeaders {
     return new DurableHeaders(device, slots, log, header, index);
   }
 
+  get isHeaderSynced(): boolean {
+    return this.synced === this.latest;
+  }
+
   get isSynced(): boolean {
-    return this.synced === this.latest && this.#syncedEntries === this.#entries;
+    return this.isHeaderSynced && this.#syncedEntries === this.#entries;
   }
 
   write(header: Header): void {
@@ -81,7 +85,7 @@ export class DurableHeaders {
   }
 
   syncHeader(): void {
-    if (this.synced !== this.latest) this.sync();
+    if (!this.isHeaderSynced) this.sync();
   }
 
   sync(): void {

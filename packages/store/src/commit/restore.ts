@@ -28,7 +28,7 @@ export function restoreCatalog(transaction: PageTransaction, target: LoggedRoot)
     moves: (): boolean => true,
     onNode: (copy: Node): void => draft.storeNow(copy),
   };
-  const changed = changedCollections(transaction, target);
+  const changed = writtenSince(transaction, target);
 
   // All are retired before any is copied, as a rename moves shared records from name to name.
   for (const name of changed.keys()) {
@@ -64,7 +64,7 @@ export function restoreCatalog(transaction: PageTransaction, target: LoggedRoot)
 }
 
 /** The names that have been written to since `target`, each with the collection that it had then. */
-function changedCollections(
+function writtenSince(
   { base, catalog: latest }: PageTransaction,
   target: LoggedRoot,
 ): Map<string, OpenCollection | undefined> {

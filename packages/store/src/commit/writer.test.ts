@@ -90,3 +90,24 @@ it.each([false, true])(
     expect(() => step(db)).toThrow(failure('IO'));
   },
 );
+
+it.each([false, true])('close() syncs whichever of its own looks fails, log: %s', (log) => {
+  const base = new LoggedFile();
+  step(base.open({ ...MANY, log }), 10);
+  let failures = 0;
+  for (const kind of ['read', 'size'] as const) {
+    for (let k = 1; ; k++) {
+      const file = base.killed();
+      const db = openChecked(file, log);
+      step(db, 3);
+      file.disk.failAt(k, kind);
+      if (survives(() => db.close()) && file.disk.armedFaults > 0) break;
+      // A look that fails within a write stops the handle.
+      if (managerOf(db).device.hasFailed) continue;
+      failures++;
+      file.disk.powerCut('none');
+      expect(soundStepOf(new LoggedFile({}, file.disk).open())).toBe(13);
+    }
+  }
+  expect(failures).toBeGreaterThan(2);
+});

@@ -207,7 +207,7 @@ export class Writer {
   async syncAsync(): Promise<void> {
     this.#syncsInFlight++;
     try {
-      const isAppend = this.#headers?.synced === this.#headers?.latest;
+      const isAppend = this.#headers?.isHeaderSynced === true;
       await this.#headers?.syncAsync();
       this.#leases.finish();
       // Unless the handle was closed meanwhile, which checked.
@@ -236,22 +236,15 @@ export class Writer {
   }
 
   close(): void {
-    this.rollback();
     const headers = this.#headers;
-    const { device } = this.#context;
     try {
-      if (headers === undefined) return;
-      // The failure was reported when it happened, and recovery deals with what it left.
-      if (device.hasFailed) return;
-      if (this.tryLock(0)) this.markClean();
-      // Another writer has its turn and marks the file later; our commits only have to be durable.
-      else if (!headers.isSynced) device.sync();
+      this.#leaveFile();
     } catch (error) {
       if (!this.#guard.isLost()) throw error;
       // No error: these commits came before the loss, and tidying up often removes before it closes.
       if (!headers?.isSynced && !this.#isDiscarded) {
         this.#context.host.warn(
-          `${device.name} was removed or overwritten before its last commits were synced`,
+          `${this.#context.device.name} was removed or overwritten before its last commits were synced`,
         );
       }
     } finally {
@@ -288,8 +281,22 @@ export class Writer {
     return this.takeOver(chooseHeader(nodes, this.#slots.requireSound()));
   }
 
+  #leaveFile(): void {
+    const { device } = this.#context;
+    // A failure was reported when it happened, and recovery deals with what it left.
+    const mayWrite = (): boolean => this.#headers !== undefined && !device.hasFailed;
+    try {
+      this.rollback();
+      // If another writer has its turn, that one marks the file later.
+      if (mayWrite() && this.tryLock(0)) this.markClean();
+    } finally {
+      // Whatever kept us from marking the file, our commits have to be durable.
+      if (mayWrite() && !this.#headers?.isSynced) device.sync();
+    }
+  }
+
   #syncAndCheck(headers: DurableHeaders): void {
-    const isAppend = headers.synced === headers.latest;
+    const isAppend = headers.isHeaderSynced;
     headers.sync();
     this.#checkAfterSync(isAppend);
   }
