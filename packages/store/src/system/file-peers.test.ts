@@ -210,6 +210,35 @@ describe.each(PAIRS.slice(1))('a claim that cannot be withdrawn, %s,', (_, one, 
   });
 });
 
+describe('a lock that cannot be given back', () => {
+  function endTurnFailing() {
+    const unlock = jest.fn(realLocks.unlock);
+    const [first, second] = [open({ locks: { ...realLocks, unlock } }), open()];
+    expect(first.lockWriter(0)).toBe(true);
+    const due = new Set();
+    jest
+      .spyOn(timers, 'setTimeout')
+      .mockImplementation((tick) => ({ unref: () => (due.add(tick), tick) }));
+    jest.spyOn(timers, 'clearTimeout').mockImplementation((tick) => due.delete(tick));
+    unlock.mockImplementationOnce(fail('ENOLCK'));
+    first.unlockWriter();
+    expect([due.size, second.lockWriter(0)]).toEqual([1, false]);
+    return { first, second, due };
+  }
+
+  test('goes later, though its owner is idle', () => {
+    const { second, due } = endTurnFailing();
+    [...due][0]();
+    expect(second.lockWriter(0)).toBe(true);
+  });
+
+  test('is not tried again after closing, when its descriptor may be that of another file', () => {
+    const { first, due } = endTurnFailing();
+    first.close();
+    expect(due.size).toBe(0);
+  });
+});
+
 test('a pin file with any checked byte wrong holds everything', () => {
   open().publish(holding(5));
   const file = fs.openSync(join(folder, markers()[0]), 'r+');

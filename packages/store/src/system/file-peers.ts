@@ -1,5 +1,4 @@
 import { fstatSync } from 'node:fs';
-import { clearTimeout, setTimeout } from 'node:timers';
 import { threadId } from 'node:worker_threads';
 import { TreeringError } from '@treering/core';
 import { closedError, ioError, reasonOf, systemCode } from '../host/file-device';
@@ -11,7 +10,7 @@ import type { FileLocks } from './file-locks';
 import { FolderScanner } from './folder-scanner';
 import { type MarkedFile, Marker } from './marker';
 import { PinFolder } from './pin-folder';
-import { atExit, attempt, IS_RESTRICTED, now, sleep, steadyNow } from './process';
+import { atExit, attempt, IS_RESTRICTED, now, Retry, RETRY_MS, sleep, steadyNow } from './process';
 import { TokenFile } from './token-file';
 import { WriterLock } from './writer-lock';
 
@@ -20,8 +19,6 @@ const NO_LOCK_SUPPORT: readonly string[] = ['ENOLCK', 'ENOTSUP', 'ENOSYS', 'EINV
 /** Two that arrive together may both back off, so each tries for a little while. */
 const MIN_ENTRY_MS = 25;
 const ENTRY_PAUSE_MS = 10;
-/** How often a handle that could not leave a marker, or write it, tries again. */
-const RETRY_MARKER_MS = 1000;
 /** A handle that leaves changes no token, so a leasing reader lists the folder this often. */
 const RELIST_MS = 100;
 /** Between arriving and committing, version 0.1.0 does more than so many reads of the token. */
@@ -48,6 +45,7 @@ export class FilePeers implements Peers, LeaseBoard {
   readonly #scanner: FolderScanner;
   readonly #writerLock: WriterLock;
   readonly #marked: MarkedFile;
+  readonly #rewrite: Retry = new Retry((): boolean => this.#writeMarker());
   /** A handle that came by another name uses another folder, where we cannot be seen. */
   readonly #hasOtherNames: boolean;
 
@@ -55,7 +53,6 @@ export class FilePeers implements Peers, LeaseBoard {
   #locks: FileLocks | undefined;
   #marker: Marker | undefined;
   #retryMarkerAtMs: number = 0;
-  #rewriteTimer: NodeJS.Timeout | undefined;
   #cancelExitAction: (() => void) | undefined;
   #list: PinList = NO_PINS;
   #recovered: boolean = false;
@@ -104,11 +101,7 @@ export class FilePeers implements Peers, LeaseBoard {
   unlockWriter(): void {
     if (!this.#writerLock.isHeld) return;
     writersHere().delete(this.#file.realPath);
-    try {
-      this.#writerLock.release();
-    } catch (error) {
-      throw ioError(`unlock ${this.#file.name}`, error);
-    }
+    this.#writerLock.release();
   }
 
   explainLock(): string | undefined {
@@ -210,8 +203,8 @@ export class FilePeers implements Peers, LeaseBoard {
     if (this.#state === 'closed') return;
     const wasUsed = this.#state !== 'unused';
     this.#state = 'closed';
-    // Closing the data file, which comes next, ends the lock in any case.
-    attempt(() => this.unlockWriter());
+    this.unlockWriter();
+    this.#writerLock.close();
     this.#cancelExitAction?.();
     if (wasUsed) this.#leave();
   }
@@ -249,7 +242,7 @@ export class FilePeers implements Peers, LeaseBoard {
       sleep(Math.random() * ENTRY_PAUSE_MS);
     }
     this.#state = 'entered';
-    this.#retryMarkerAtMs = now() + RETRY_MARKER_MS;
+    this.#retryMarkerAtMs = now() + RETRY_MS;
     this.#cancelExitAction ??= atExit((isLast: boolean): void => this.#exit(isLast));
     return now() - startMs;
   }
@@ -318,18 +311,12 @@ export class FilePeers implements Peers, LeaseBoard {
     const { pins, holdsAll } = this.#list;
     const peer = { pins, holdsAll, processId: process.pid, threadId };
     const isWritten = this.#marker?.write(peer, this.#recovered, changes);
-    if (isWritten === false) {
-      this.#rewriteTimer ??= setTimeout((): void => {
-        this.#rewriteTimer = undefined;
-        this.#writeMarker();
-      }, RETRY_MARKER_MS).unref();
-    }
+    if (isWritten === false) this.#rewrite.schedule();
     return isWritten ?? false;
   }
 
   #removeMarker(): void {
-    clearTimeout(this.#rewriteTimer);
-    this.#rewriteTimer = undefined;
+    this.#rewrite.cancel();
     this.#marker?.remove(this.#locks);
     this.#marker = undefined;
   }

@@ -1,6 +1,7 @@
 // Small services of Node that both the files and the locks need.
 import { randomFillSync } from 'node:crypto';
 import Module from 'node:module';
+import { clearTimeout, setTimeout } from 'node:timers';
 
 export const IS_WINDOWS: boolean = process.platform === 'win32';
 /** Whether Node's permission model is on. */
@@ -65,6 +66,30 @@ export function attempt(action: () => void): boolean {
     return true;
   } catch {
     return false;
+  }
+}
+
+export const RETRY_MS = 1000;
+
+/** For what must come about even if the program makes no further call. It keeps no process alive. */
+export class Retry {
+  readonly #action: () => void;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(action: () => void) {
+    this.#action = action;
+  }
+
+  schedule(): void {
+    this.#timer ??= setTimeout((): void => {
+      this.#timer = undefined;
+      this.#action();
+    }, RETRY_MS).unref();
+  }
+
+  cancel(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
   }
 }
 

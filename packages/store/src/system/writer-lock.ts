@@ -1,8 +1,7 @@
-import { setTimeout } from 'node:timers';
 import type { FileLocks } from './file-locks';
 import type { FolderScanner } from './folder-scanner';
 import type { Marker } from './marker';
-import { attempt, now, sleep } from './process';
+import { attempt, now, Retry, sleep } from './process';
 import type { TokenFile } from './token-file';
 
 /** How long to defer to the writer who is next in line, which may have been suspended. */
@@ -10,7 +9,6 @@ const PATIENCE_MS = 20;
 const MIN_PAUSE_MS = 0.05;
 const MAX_PAUSE_MS = 4;
 const MAX_COLLISIONS = 100;
-const RETRY_WITHDRAWAL_MS = 1000;
 
 export interface WriterLockContext {
   /** Of the data file. */
@@ -33,8 +31,9 @@ export class WriterLock {
   /** Whether the last refusal was for a claim whose owner could not be asked. */
   isInDoubt: boolean = false;
   readonly #context: WriterLockContext;
+  readonly #retry: Retry = new Retry((): void => this.#withdraw());
   #isNext: boolean = false;
-  #isRetryDue: boolean = false;
+  #mustUnlock: boolean = false;
 
   constructor(context: WriterLockContext) {
     this.#context = context;
@@ -60,10 +59,14 @@ export class WriterLock {
   }
 
   release(): void {
-    const { descriptor, locks } = this.#context;
     this.isHeld = false;
     this.#withdraw();
-    locks()?.unlock(descriptor);
+  }
+
+  /** Closing the data file ends its lock, and the descriptor's number then passes to another file. */
+  close(): void {
+    this.#mustUnlock = false;
+    this.#retry.cancel();
   }
 
   /** Says whether a writer that has waited this long may try the lock. It stays in line. */
@@ -83,28 +86,33 @@ export class WriterLock {
     this.#withdraw();
   }
 
-  /** A claim that stays keeps rivals out, and no later turn need come to take it back. */
+  /** A claim or a lock that stays keeps rivals out, and no later turn need come to take it back. */
   #withdraw(): void {
+    if (this.isHeld) return;
     const claimNothing = (): void => this.#context.ownMarker()?.claim('nothing');
-    if (this.isHeld || attempt(claimNothing) || attempt(claimNothing) || this.#isRetryDue) return;
-    this.#isRetryDue = true;
-    setTimeout((): void => {
-      this.#isRetryDue = false;
-      this.#withdraw();
-    }, RETRY_WITHDRAWAL_MS).unref();
+    if (!attempt(claimNothing) && !attempt(claimNothing)) this.#retry.schedule();
+    this.#unlock();
+  }
+
+  #unlock(): void {
+    const { descriptor, locks } = this.#context;
+    this.#mustUnlock &&= !attempt(() => locks()?.unlock(descriptor));
+    if (this.#mustUnlock) this.#retry.schedule();
   }
 
   #tryTake(isLastTry: boolean): boolean {
     const { descriptor, locks } = this.#context;
     this.isInDoubt = false;
     if (locks()?.tryLock(descriptor, 'exclusive') === false) return false;
+    this.#mustUnlock = true;
     try {
       return (this.isHeld = this.#tryClaim(!isLastTry));
     } catch (error) {
       this.#withdraw();
       throw error;
     } finally {
-      if (!this.isHeld) locks()?.unlock(descriptor);
+      // One that is next in line keeps that claim.
+      if (!this.isHeld) this.#unlock();
     }
   }
 
