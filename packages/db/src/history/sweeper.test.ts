@@ -10,7 +10,7 @@ function start() {
   const host = { ...clock.host, warn: (message) => warnings.push(message) };
   const open = (options) => openOn({ device: disk.open(), peers: hub.connect() }, options, host);
   const expire = () => ((clock.timeMs += 100), clock.fireTimers());
-  return { clock, host, warnings, open, expire };
+  return { clock, disk, host, warnings, open, expire };
 }
 
 describe.each([true, false])('with log: %s', (log) => {
@@ -71,6 +71,24 @@ describe.each([true, false])('with log: %s', (log) => {
     await expire();
     expect(storedCounts(db)).toEqual([0]);
   });
+});
+
+it('goes on after a read that fails once, wherever that falls', async () => {
+  let failures = 0;
+  for (let k = 1; ; k++) {
+    const { disk, warnings, open, expire } = start();
+    const first = open();
+    first.tree('t', { ttlMs: 100 }).set(1, 1);
+    first.close();
+    const db = open({ writers: 'many', cacheBytes: 0 });
+    disk.failAt(k, 'read');
+    await expire();
+    if (disk.armedFaults > 0) break;
+    failures++;
+    await expire();
+    expect([storedCounts(db), warnings.length]).toEqual([[0], 1]);
+  }
+  expect(failures).toBeGreaterThan(2);
 });
 
 it('is no part of the writeAsync callback that woke it', async () => {

@@ -31,11 +31,10 @@ class Sweeper {
   readonly #asOpener: <R>(work: () => R) => R;
   /** The collections with deadlines: those that a search has found, and those used since. */
   readonly #names: Set<string> = new Set();
-  /** Those whose failure has been reported. They are tried again, in silence. */
+  /** What has had its failure reported. It is tried again, in silence. */
   readonly #reported: Set<string> = new Set();
   #hasSearched: boolean = false;
   #timer: Timer | undefined = undefined;
-  #isStopped: boolean = false;
   #isStepping: boolean = false;
 
   constructor(connection: Connection) {
@@ -76,7 +75,7 @@ class Sweeper {
 
   async tick(): Promise<void> {
     const { store } = this.#connection;
-    if (store.isClosed) return this.#stop();
+    if (store.isClosed) return this.#sleep();
     if (this.#isStepping) return;
     this.#isStepping = true;
     try {
@@ -84,39 +83,31 @@ class Sweeper {
       if (this.#names.size === 0 && this.#hasSearched) this.#sleep();
       else this.#wakeIn(count === STEP_ENTRIES ? BUSY_MS : IDLE_MS);
     } catch (error) {
-      if (hasCode(error, 'LOCKED') || hasCode(error, 'CLOSED')) return;
-      store.host.warn(
-        `${store.name} is no longer swept until it is reopened: ${renderFailure(error)}`,
-      );
-      this.#stop();
+      if (!hasCode(error, 'LOCKED') && !hasCode(error, 'CLOSED')) this.#report(store.name, error);
+      this.#wakeIn(IDLE_MS);
     } finally {
       this.#isStepping = false;
     }
   }
 
-  /** Damage to the catalog must not keep a database from opening. */
+  /** Damage to the catalog must not keep a database from opening. A failed read is tried again. */
   #mayHaveDeadlines(): boolean {
     try {
       return this.#connection.read(WHOLE_CATALOG, ({ hasAttached }: Catalog) => hasAttached);
-    } catch {
-      return false;
+    } catch (error) {
+      return hasCode(error, 'IO');
     }
   }
 
   #wakeIn(ms: number): void {
     this.#sleep();
-    if (this.#isStopped) return;
+    if (this.#connection.store.isClosed) return;
     this.#timer = this.#asOpener((): Timer => weakTimer(this.#connection.store.host, ms, this));
   }
 
   #sleep(): void {
     this.#timer?.cancel();
     this.#timer = undefined;
-  }
-
-  #stop(): void {
-    this.#isStopped = true;
-    this.#sleep();
   }
 
   #step(): number | Promise<number> {
@@ -164,12 +155,16 @@ class Sweeper {
       return work();
     } catch (error) {
       // A handle may lack a collection's code, and leave it to one that has it.
-      if (hasCode(error, 'MISMATCH') || this.#reported.has(name)) return 0;
-      this.#reported.add(name);
-      const { store } = this.#connection;
-      store.host.warn(`${labelOf(name)} in ${store.name} cannot be swept: ${renderFailure(error)}`);
+      if (hasCode(error, 'MISMATCH')) return 0;
+      this.#report(`${labelOf(name)} in ${this.#connection.store.name}`, error);
       return 0;
     }
+  }
+
+  #report(subject: string, error: unknown): void {
+    if (this.#reported.has(subject)) return;
+    this.#reported.add(subject);
+    this.#connection.store.host.warn(`${subject} cannot be swept: ${renderFailure(error)}`);
   }
 }
 
