@@ -252,11 +252,13 @@ export class RecordManager implements Store {
    */
   retryIfOvertaken<T>(work: () => T): T {
     for (let attempt = 1; ; attempt++) {
-      const { sequence } = this.#log.head;
+      const [{ sequence }, { lapses }] = [this.#log.head, this.pins];
       try {
         return work();
       } catch (error) {
-        if (this.pins.areHonoured || !hasCode(error, 'CORRUPT')) throw error;
+        // The release of a pin may have been published where the pin itself was not.
+        const wasHonoured = this.pins.areHonoured && this.pins.lapses === lapses;
+        if (wasHonoured || !hasCode(error, 'CORRUPT')) throw error;
         if (this.latest().sequence === sequence) throw error;
         if (attempt === OVERTAKEN_ATTEMPTS) throw this.expired(this.#log.head, error);
       }

@@ -48,6 +48,20 @@ test('so does one that was joined from a pin which the writer never saw', () => 
   expect(() => valuesIn(reader.snapshot(unseen.revision))).toThrow(failure('EXPIRED'));
 });
 
+test('a read under an unseen pin starts again, even if its release was seen', () => {
+  const { reader, failWhile, churn } = setUp();
+  const manager = managerOf(reader);
+  failWhile(({ pins }) => pins.length > 0);
+  let attempts = 0;
+  const size = manager.readPinned((catalog) => {
+    if (attempts++ === 0) churn();
+    const cursor = catalog.find('t').entries.cursor();
+    for (let position = 0; position < 300; position++) cursor.moveTo(position);
+    return cursor.tree.size;
+  });
+  expect([attempts, size]).toEqual([2, 300]);
+});
+
 test.each(['check', 'toBytes', 'revisions'])('%s() does not hold every revision', (call) => {
   const { reader, failWhile } = setUp();
   const lists = [];

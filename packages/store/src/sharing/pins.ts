@@ -78,6 +78,8 @@ export interface PinContext {
 
 /** This handle's pins, and the protocol that makes a writer elsewhere see them in time. */
 export class Pins {
+  /** How often the others could not be told of its pins. */
+  lapses: number = 0;
   readonly #context: PinContext;
   readonly #held: HeldPin[] = [];
   readonly #groups: Record<PinKind, Map<number, Group>> = {
@@ -130,7 +132,7 @@ export class Pins {
    */
   pinLatest(kind: PinKind): HeldPin<Head> {
     const { host, latest, recent, isExclusive } = this.#context;
-    const isBrief = kind === 'shared' || kind === 'private';
+    const isBrief = isBriefKind(kind);
     const sinceMs = host.time();
     // A thread that never yields fires no timer, and compaction goes by the age of a pin.
     if (Math.abs(sinceMs - this.#releasesSinceMs) >= LINGER_MS) {
@@ -198,9 +200,9 @@ export class Pins {
   }
 
   release(pin: HeldPin): void {
-    if (!this.#leave(pin) || !this.#isPublic(pin.kind)) return;
+    if (!this.#leave(pin)) return;
     this.#releases++;
-    this.#publish(false);
+    if (this.#isPublic(pin.kind)) this.#publish(false);
   }
 
   /** Ends the lingering: what nobody reads goes, and the rest loses its mark. */
@@ -261,9 +263,8 @@ export class Pins {
   }
 
   #mayLinger(kind: PinKind): boolean {
-    const { peers, isExclusive } = this.#context;
-    const isHurried = this.#releases >= LINGER_RELEASES && peers.board !== undefined;
-    return isHurried && (kind === 'shared' || (kind === 'private' && !isExclusive));
+    const isHurried = this.#releases >= LINGER_RELEASES && this.#context.peers.board !== undefined;
+    return isHurried && isBriefKind(kind);
   }
 
   #linger(group: Group): void {
@@ -292,7 +293,8 @@ export class Pins {
     group.pinCount += isLingering ? 1 : -1;
     if (group.pinCount === 0) this.#closeGroup(group);
     // A long list takes in the mark only with the pin.
-    else this.#changes?.push({ pin: group, isAdded: false }, { pin: group, isAdded: true });
+    else if (group.index !== undefined)
+      this.#changes?.push({ pin: group, isAdded: false }, { pin: group, isAdded: true });
   }
 
   #enter(pin: HeldPin, kind: PinKind): Group {
@@ -364,9 +366,14 @@ export class Pins {
     // If the call throws, what the others see is unknown.
     this.#changes = undefined;
     this.#isPublished = this.#context.peers.publish({ pins: this.#listed, holdsAll }, changes);
+    if (!this.#isPublished) this.lapses++;
     this.#changes = [];
     this.#holdsAll = holdsAll;
   }
+}
+
+function isBriefKind(kind: PinKind): boolean {
+  return kind === 'shared' || kind === 'private';
 }
 
 /** Fills the gap from the end. */
