@@ -221,6 +221,7 @@ export function readAscii(bytes: Uint8Array, start: number, end: number): string
   // Decoding other text is slow and would be wasted, so look at a sample first.
   const sampleEnd = Math.min(end, start + ASCII_SAMPLE_BYTES);
   for (let at = start; at < sampleEnd; at++) if (bytes[at] >= 0x80) return undefined;
+  if (end - start <= LOOP_READ_BYTES) return readUtf8(bytes, start, end);
   const text = decodeLossy(bytes, start, end);
   // A high byte either joins a sequence, which shortens the text, or becomes U+FFFD.
   return text.length === end - start && !text.includes('\ufffd') ? text : undefined;
