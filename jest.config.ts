@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import type { Config } from 'jest';
 
 const config: Config = {
@@ -13,8 +14,8 @@ const config: Config = {
   },
   transform: { '\\.ts$': '<rootDir>/scripts/jest-transform.cjs' },
   setupFilesAfterEnv: ['<rootDir>/packages/testkit/src/jest-setup.ts'],
-  // By default jest leaves one core idle, which on a small runner doubles the time.
-  maxWorkers: '100%',
+  // By default jest leaves one core idle, and many tests wait for a sync or another process.
+  maxWorkers: availableParallelism() + 1,
   testTimeout: 120_000,
   coverageProvider: 'v8',
   coverageReporters: ['text', 'lcov'],

@@ -4,11 +4,13 @@ import { bundleProgram, tempFolder } from '@treering/testkit';
 
 test("abstract-level's own suite passes whole", () => {
   const program = bundleProgram(path.join(__dirname, 'abstract-level.fixture.ts'));
-  const { status, stdout, stderr } = spawnSync(process.execPath, [program, tempFolder()], {
+  // tape tells types apart by catching errors, whose stacks would take half of the time.
+  const args = ['--stack-trace-limit=0', program, tempFolder()];
+  const { status, stdout, stderr } = spawnSync(process.execPath, args, {
     encoding: 'utf8',
     maxBuffer: 2 ** 26,
   });
-  expect(stdout.match(/^not ok.*(\n .*){0,8}|^ok .*# SKIP.*/gm) ?? []).toEqual([]);
+  expect(stdout.split(/^# /m).filter((test) => /^not ok|^ok .*# SKIP/m.test(test))).toEqual([]);
   expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
   expect(Number(/^# pass +(\d+)/m.exec(stdout)?.[1])).toBeGreaterThan(5000);
 });

@@ -2,6 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { defaultHost } from '@treering/store';
 import { expectSound, SharedFile } from '../history/history.fixture';
+import { casesOf } from '@treering/testkit';
 import fc from 'fast-check';
 
 /** A callback that waits for itself is given up after 200 ticks, and a run has at most 14 calls. */
@@ -258,6 +259,6 @@ test('every promise settles, in order, and the file holds just what was acknowle
       await world.run();
       world.verify();
     }),
-    { numRuns: 200 },
+    { numRuns: casesOf(200) },
   );
 });

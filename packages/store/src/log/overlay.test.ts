@@ -1,5 +1,6 @@
 import { NO_BYTES, spanOf } from '@treering/core';
 import { Overlay, OverlayDraft, OverlayView } from './overlay';
+import { casesOf } from '@treering/testkit';
 import fc from 'fast-check';
 
 const KEYS = 600;
@@ -69,7 +70,7 @@ it('shows a tree as a sorted map with the same edits would be, and leaves earlie
         }
       }
     }),
-    { numRuns: 150 },
+    { numRuns: casesOf(150) },
   );
 });
 

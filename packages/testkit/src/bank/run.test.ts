@@ -1,25 +1,24 @@
 import { open } from '@treering/db';
-import { testSeed } from '../seed';
+import { testSeed, variantsOf } from '../seed';
 import { audit, openAccounts } from './ledger';
 import { runBank } from './run';
 
-test.each([
-  ['with the addon', ['addon']],
-  ['without it', ['bare']],
-  ['with it, without it and in containers', undefined],
-] as const)(
-  'every snapshot adds up while actors are killed and suspended, %s',
-  async (_, surroundings) => {
-    const { commits, audits, sweptAudits, kills } = await runBank({
-      seed: testSeed,
-      durationMs: 2000,
-      surroundings,
-    });
-    expect(Math.min(commits, audits)).toBeGreaterThan(100);
-    expect(sweptAudits).toBeGreaterThan(0);
-    expect(kills).toBeGreaterThanOrEqual(4);
-  },
-);
+test.each(
+  variantsOf([
+    ['with the addon', ['addon']],
+    ['without it', ['bare']],
+    ['with it, without it and in containers', undefined],
+  ] as const),
+)('every snapshot adds up while actors are killed and suspended, %s', async (_, surroundings) => {
+  const { commits, audits, sweptAudits, kills } = await runBank({
+    seed: testSeed,
+    durationMs: 2000,
+    surroundings,
+  });
+  expect(Math.min(commits, audits)).toBeGreaterThan(100);
+  expect(sweptAudits).toBeGreaterThan(0);
+  expect(kills).toBeGreaterThanOrEqual(4);
+});
 
 test('the audit notices missing money', () => {
   const db = open();

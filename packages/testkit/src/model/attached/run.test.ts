@@ -1,4 +1,4 @@
-import { testSeed } from '../../seed';
+import { testSeed, variantsOf } from '../../seed';
 import { Tally } from '../tally';
 import { MAPS, runAttached } from './run';
 
@@ -7,7 +7,7 @@ const RARE = [
   ...['crash', 'restore', 'sweep', 'swept log'],
 ];
 
-it.each(MAPS)('a %s with %j agrees with the model', async (kind, mapOptions) => {
+it.each(variantsOf(MAPS))('a %s with %j agrees with the model', async (kind, mapOptions) => {
   const map = [kind, mapOptions];
   const tally = new Tally();
   const events = [];
