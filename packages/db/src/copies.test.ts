@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { defaultHost } from '@treering/store';
-import { tempPath, testSeed } from '@treering/testkit';
+import { casesOf, tempPath, testSeed } from '@treering/testkit';
 import { open } from './public';
 import fc from 'fast-check';
 
@@ -130,7 +130,7 @@ describe('deleted data', () => {
       expect(image.check().problems).toEqual([]);
     };
     const steps = fc.array(step, { maxLength: 60, size: 'max' });
-    fc.assert(fc.property(steps, fc.nat(2), run), { seed: testSeed, numRuns: 60 });
+    fc.assert(fc.property(steps, fc.nat(2), run), { seed: testSeed, numRuns: casesOf(60) });
   });
 
   test.each([{}, { key: new Uint8Array(32) }])('nor, with %j, its property names', (secret) => {

@@ -1,5 +1,5 @@
 import { ByteWriter, Node, spanOf, Tree, TreeCursor, writeUint16 } from '@treering/core';
-import { keyWithHash, Random } from '@treering/testkit';
+import { casesOf, keyWithHash, Random } from '@treering/testkit';
 import fc from 'fast-check';
 import { HashAlgorithm } from './algorithm';
 import { auditHashNode } from './audit';
@@ -90,7 +90,7 @@ test('a built tree holds its entries, keeps every rule and can be edited', () =>
     expectHolds(built, [], capacity);
   };
   const capacity = fc.constantFrom(0, 0, 1, 2, 8);
-  fc.assert(fc.property(mask, fc.nat(400), capacity, fc.nat(), run), { numRuns: 30 });
+  fc.assert(fc.property(mask, fc.nat(400), capacity, fc.nat(), run), { numRuns: casesOf(30) });
 });
 
 test('it fills buckets, and stores each before the next is full', () => {

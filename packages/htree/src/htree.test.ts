@@ -1,5 +1,5 @@
 import { codecs } from '@treering/core';
-import { keyWithHash, Random } from '@treering/testkit';
+import { casesOf, keyWithHash, Random } from '@treering/testkit';
 import fc from 'fast-check';
 import { inspect } from 'node:util';
 import { murmurHash3 } from './hash';
@@ -78,7 +78,7 @@ test('every revision holds what a Map held, whatever is made from it later', () 
       for (const { kind } of nodesOf(state[0].root)) kinds.add(kind);
     }
   };
-  fc.assert(fc.property(anyShape, anyMask, fc.nat(), run), { numRuns: 30 });
+  fc.assert(fc.property(anyShape, anyMask, fc.nat(), run), { numRuns: casesOf(30) });
   expect([...kinds].sort()).toEqual(['branch', 'bucket', 'directory']);
 });
 
@@ -96,7 +96,9 @@ test('diff compares unrelated trees, of any shapes and seeds', () => {
     });
     expectDiff(first, second);
   };
-  fc.assert(fc.property(fc.tuple(anyShape, anyShape), anyMask, fc.nat(), run), { numRuns: 60 });
+  fc.assert(fc.property(fc.tuple(anyShape, anyShape), anyMask, fc.nat(), run), {
+    numRuns: casesOf(60),
+  });
 });
 
 test('it iterates in the order of the hashes under its seed', () => {

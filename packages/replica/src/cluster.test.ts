@@ -6,7 +6,15 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { open } from '@treering/db';
-import { bank, bundleProgram, NatsServers, Random, tempFolder, testSeed } from '@treering/testkit';
+import {
+  bank,
+  bundleProgram,
+  NatsServers,
+  Random,
+  tempFolder,
+  testSeed,
+  variantsOf,
+} from '@treering/testkit';
 import { contentsOf } from './contents.fixture';
 import { describeWithNats } from './nats.fixture';
 
@@ -99,7 +107,7 @@ describeWithNats('a cluster', () => {
         const isLeader = ({ log }) => /new stream leader for '\$G > treering_bank'/.test(log);
         await harm(servers.all.find(isLeader), 'kill');
         for (const victim of [writer, publisher, followers[0]])
-          for (const how of ['kill', 'suspend']) await harm(victim, how);
+          for (const how of variantsOf(['suspend', 'kill'])) await harm(victim, how);
         await harm(random.pick(servers.all), 'suspend');
         const harms = [writer, publisher, ...followers, ...servers.all].flatMap((victim) => [
           [victim, 'kill'],

@@ -16,7 +16,7 @@ export function casesOf(thorough: number): number {
   return isThorough ? thorough : Math.ceil(thorough / 3);
 }
 
-/** Of the variants of one slow test, the last should be the hardest. */
+/** Of the variants of one slow test, only the last is always run. */
 export function variantsOf<T>(thorough: readonly T[]): readonly T[] {
   return isThorough ? thorough : thorough.slice(-1);
 }

@@ -1,3 +1,4 @@
+import { casesOf } from '@treering/testkit';
 import fc from 'fast-check';
 import { compareBytes, spanOf } from '../bytes/bytes';
 import { entryBytes, MAX_TREE_KEY_BYTES } from '../node/layout';
@@ -99,7 +100,7 @@ describe.each([
   ])('%s', (_, nodeBytes, scripts, numRuns) => {
     fc.assert(
       fc.property(scripts, (script) => run(nodeBytes, order, script)),
-      { numRuns },
+      { numRuns: casesOf(numRuns) },
     );
   });
 });

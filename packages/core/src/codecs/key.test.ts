@@ -1,4 +1,5 @@
 import { runInNewContext } from 'node:vm';
+import { casesOf } from '@treering/testkit';
 import fc from 'fast-check';
 import { ByteWriter } from '../bytes/bytes';
 import { compareKeys, keyCoder } from './key';
@@ -51,7 +52,7 @@ function order(a, b) {
 test('every key comes back exactly', () => {
   fc.assert(
     fc.property(keys, (key) => expect(readBack(keyCoder, encode(key))).toEqual(key)),
-    { numRuns: 2000 },
+    { numRuns: casesOf(2000) },
   );
 });
 
@@ -63,7 +64,7 @@ test('bytes sort as keys do, alone and inside arrays', () => {
       expect(compareKeys(a, b)).toBe(order(a, b));
       expect(compareKeys([a, tail], [b])).toBe(order([a, tail], [b]));
     }),
-    { numRuns: 3000 },
+    { numRuns: casesOf(3000) },
   );
 });
 
@@ -82,7 +83,7 @@ test('a prefix selects exactly the keys that start with it', () => {
           : order(key.slice(0, prefix.length), prefix) === 0,
       );
     }),
-    { numRuns: 2000 },
+    { numRuns: casesOf(2000) },
   );
   expect(codeOf(() => keyCoder.writePrefix(5, new ByteWriter()))).toBe('INVALID');
 });
@@ -96,7 +97,7 @@ test('damaged bytes are CORRUPT, or the one encoding of another key', () => {
       if (code === 'none') expect(encode(decoded)).toEqual(damaged);
       else expect(code).toBe('CORRUPT');
     }),
-    { numRuns: 5000 },
+    { numRuns: casesOf(5000) },
   );
 });
 

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { runInNewContext } from 'node:vm';
+import { casesOf } from '@treering/testkit';
 import fc from 'fast-check';
 import { addExtension, Packr, unpack } from 'msgpackr';
 import { codeOf, mutations, readBack, texts, written } from './codecs.fixture';
@@ -61,7 +62,7 @@ test('every value comes back exactly, with shapes and without', () => {
       expectSame(roundTrip(value, holder), value);
       expectSame(valueCoder.codec.decode(Buffer.from(valueCoder.codec.encode(value))), value);
     }),
-    { numRuns: 2000 },
+    { numRuns: casesOf(2000) },
   );
 });
 
@@ -233,7 +234,7 @@ test('damaged bytes decode or are CORRUPT, and harm no later read', () => {
       expect(['none', 'CORRUPT', 'UNSUPPORTED_VERSION']).toContain(code);
       expectSame(readBack(valueCoder, bytes, holder), value);
     }),
-    { numRuns: 4000 },
+    { numRuns: casesOf(4000) },
   );
 });
 

@@ -1,3 +1,4 @@
+import { casesOf } from '@treering/testkit';
 import fc from 'fast-check';
 import { inspect } from 'node:util';
 import { codecs } from '../codecs/registry';
@@ -111,7 +112,7 @@ describe.each([
       }
     };
     fc.assert(fc.property(batches, fc.constantFrom(64, 200, 1024), key, range, check), {
-      numRuns: 40,
+      numRuns: casesOf(40),
     });
   });
 });

@@ -1,3 +1,4 @@
+import { casesOf } from '@treering/testkit';
 import fc from 'fast-check';
 import { type Codec, codecs } from '@treering/core';
 import type { Entry } from '../api/collection';
@@ -135,7 +136,7 @@ describe.each<[string, Codec<string>, Codec<string>]>([
         expect([...table]).toEqual(model.filter((p) => !doomed.includes(p)));
         expectSound(db);
       }),
-      { numRuns: 6 },
+      { numRuns: casesOf(6) },
     );
   });
 
@@ -150,7 +151,7 @@ describe.each<[string, Codec<string>, Codec<string>]>([
         expect([...loaded]).toEqual([...added]);
         expectSound(db);
       }),
-      { numRuns: 3 },
+      { numRuns: casesOf(3) },
     );
   });
 });

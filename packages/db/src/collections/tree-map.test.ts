@@ -1,3 +1,4 @@
+import { casesOf } from '@treering/testkit';
 import fc from 'fast-check';
 import { type Codec, codecs, type Entry, open } from '..';
 import {
@@ -52,7 +53,7 @@ describe.each<Codec<string>>([codecs.key, codecs.string, backwards])(
           expect([...tree]).toEqual(model.filter((entry) => !doomed.includes(entry)));
           expectSound(db);
         }),
-        { numRuns: 7 },
+        { numRuns: casesOf(7) },
       );
     });
 
@@ -80,7 +81,7 @@ describe.each<Codec<string>>([codecs.key, codecs.string, backwards])(
             at = Math.min(Math.max(at, -0.5), model.length - 0.5);
           }
         }),
-        { numRuns: 7 },
+        { numRuns: casesOf(7) },
       );
     });
   },

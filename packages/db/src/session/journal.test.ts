@@ -1,5 +1,5 @@
 // A callback that is moved to another transaction must end as if it had run alone.
-import { ManualClock, SimulatedDisk, testSeed } from '@treering/testkit';
+import { casesOf, ManualClock, SimulatedDisk, testSeed } from '@treering/testkit';
 import fc from 'fast-check';
 import { openOn } from '../open';
 
@@ -91,6 +91,6 @@ it.each([true, false])('moves indexes, deadlines and savepoints, with log: %s', 
       using reopened = open();
       expect([contentsOf(reopened), reopened.check().problems]).toEqual([contentsOf(alone), []]);
     }),
-    { seed: testSeed, numRuns: 40 },
+    { seed: testSeed, numRuns: casesOf(40) },
   ),
 );

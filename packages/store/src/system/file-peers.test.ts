@@ -14,6 +14,7 @@ import {
   signal,
   tempPath,
   testSeed,
+  variantsOf,
 } from '@treering/testkit';
 import { Census } from '../sharing/census';
 import { loadFileLocks, survivesAddon } from './file-locks';
@@ -483,11 +484,11 @@ describe('other threads and processes', () => {
     expect(open(NO_ADDON).lockWriter(0)).toBe(true);
   });
 
-  for (const list of [
+  for (const list of variantsOf([
     ['addon', 'addon', 'addon', 'addon'],
-    ['addon', 'addon', 'bare', 'bare'],
     ['addon', 'bare', 'contained', 'contained'],
-  ])
+    ['addon', 'addon', 'bare', 'bare'],
+  ]))
     testIn(...list)(`four processes take 500 turns each (${list})`, async () => {
       const four = list.map((where) => startIn(where, 'count', path));
       await Promise.all(four.map((child) => once(child, 'message')));
