@@ -325,6 +325,20 @@ describe('on a real file', () => {
     expect(published()).toEqual([]);
   });
 
+  test.each(['iterator', 'snapshot'])('commits between %ss pile up no timers', async (kind) => {
+    const { clock, writer } = setUp();
+    const every = jest.spyOn(clock.host, 'every');
+    hurry(writer);
+    for (let round = 0; round < 5; round++) {
+      if (kind === 'snapshot') writer.snapshot().close();
+      else writer.tree('t').keys().return();
+      writer.tag('latest');
+    }
+    expect(every).toHaveBeenCalledTimes(1);
+    await clock.fireTimers();
+    expect(clock.timers.size).toBe(0);
+  });
+
   test('a thread that never yields still renews its pin', () => {
     const { clock, writer, reader } = setUp();
     hurry(reader);

@@ -57,7 +57,7 @@ const EXACT_ATTEMPTS = 3;
 const LINGER_RELEASES = 16;
 const LINGER_MS = 20;
 
-/** The handles in this thread whose pins linger. No timer can end that while the thread is busy. */
+/** The handles in this thread whose pins may linger. No timer can end that while the thread is busy. */
 const lingerers: Set<Pins> = new Set();
 
 /** Makes the published pins of this thread exact, before a decision that rests on them. */
@@ -207,7 +207,6 @@ export class Pins {
 
   /** Ends the lingering: what nobody reads goes, and the rest loses its mark. */
   settle(): void {
-    this.#stopTimer();
     this.#stopLingering();
     try {
       this.#publish(this.#holdsAll);
@@ -271,7 +270,11 @@ export class Pins {
     this.#setLingering(group, true);
     if (this.#timer !== undefined) return;
     lingerers.add(this);
-    this.#timer = this.#context.host.every(LINGER_MS, (): void => this.settle());
+    // It outlasts an early end. Cancelled timers stay until they are due, and pile up in a busy thread.
+    this.#timer = this.#context.host.every(LINGER_MS, (): void => {
+      this.#stopTimer();
+      this.settle();
+    });
     this.#timer.unref();
   }
 
