@@ -31,49 +31,59 @@ function openChecked(
   return openOn({ device, peers: hub.connect() }, { ...MANY, log, durability });
 }
 
+/** Fails each read or measurement of `call` in turn, on a file of ten steps. */
+function* failedLooks(
+  log: boolean,
+  prepare: (file: LoggedFile) => Database,
+  call: (db: Database) => void,
+): Generator<[Database, LoggedFile]> {
+  const base = new LoggedFile();
+  step(base.open({ ...MANY, log }), 10);
+  let failures = 0;
+  for (const kind of ['read', 'size'] as const) {
+    for (let k = 1; ; k++) {
+      const file = base.killed();
+      const db = prepare(file);
+      file.disk.failAt(k, kind);
+      if (survives(() => call(db)) && file.disk.armedFaults > 0) break;
+      // A look that fails within a write stops the handle.
+      if (managerOf(db).device.hasFailed) continue;
+      failures++;
+      yield [db, file];
+    }
+  }
+  expect(failures).toBeGreaterThan(2);
+}
+
 describe.each<[string, boolean, (other: Database) => void]>([
   ['a header', false, step],
   ['an entry', true, step],
   ['a checkpoint', true, (other) => stepPastCheckpoints(other, 1)],
 ])('after another writer has written %s', (_, log, act) => {
-  /** Fails each read or measurement of the writer's next turn, which leaves the handle usable. */
-  function afterEachFailedLook(goOn: (db: Database, file: LoggedFile, last: number) => void): void {
-    const base = new LoggedFile();
-    step(base.open({ ...MANY, log }), 10);
-    let failures = 0;
-    for (const kind of ['read', 'size'] as const) {
-      for (let k = 1; ; k++) {
-        const file = base.killed();
-        const [db, other] = [openChecked(file, log), openChecked(file, log)];
-        step(other);
-        step(db);
-        step(db);
-        act(other);
-        const last = stepOf(other);
-        file.disk.failAt(k, kind);
-        if (survives(() => db.write(() => {})) && file.disk.armedFaults > 0) break;
-        // A look that fails within a write stops the handle.
-        if (!survives(() => managerOf(db).requireWriter().requireHealthy())) continue;
-        failures++;
-        goOn(db, file, last);
-      }
-    }
-    expect(failures).toBeGreaterThan(2);
+  let last: number;
+  function prepare(file: LoggedFile): Database {
+    const [db, other] = [openChecked(file, log), openChecked(file, log)];
+    step(other);
+    step(db, 2);
+    act(other);
+    last = stepOf(other);
+    return db;
   }
+  const failedTurns = () => failedLooks(log, prepare, (db) => db.write(() => {}));
 
   it('a writer whose turn failed to start builds on that commit at the next', () => {
-    afterEachFailedLook((db, _, last) => {
+    for (const [db] of failedTurns()) {
       step(db);
       expect(soundStepOf(db)).toBe(last + 1);
-    });
+    }
   });
 
   it.each(['flush', 'close'] as const)('and its %s() still makes its commits durable', (end) => {
-    afterEachFailedLook((db, file) => {
+    for (const [db, file] of failedTurns()) {
       db[end]();
       file.disk.powerCut('none');
       expect(soundStepOf(new LoggedFile({}, file.disk).open())).toBeGreaterThanOrEqual(13);
-    });
+    }
   });
 });
 
@@ -92,22 +102,13 @@ it.each([false, true])(
 );
 
 it.each([false, true])('close() syncs whichever of its own looks fails, log: %s', (log) => {
-  const base = new LoggedFile();
-  step(base.open({ ...MANY, log }), 10);
-  let failures = 0;
-  for (const kind of ['read', 'size'] as const) {
-    for (let k = 1; ; k++) {
-      const file = base.killed();
-      const db = openChecked(file, log);
-      step(db, 3);
-      file.disk.failAt(k, kind);
-      if (survives(() => db.close()) && file.disk.armedFaults > 0) break;
-      // A look that fails within a write stops the handle.
-      if (managerOf(db).device.hasFailed) continue;
-      failures++;
-      file.disk.powerCut('none');
-      expect(soundStepOf(new LoggedFile({}, file.disk).open())).toBe(13);
-    }
+  const prepare = (file: LoggedFile) => {
+    const db = openChecked(file, log);
+    step(db, 3);
+    return db;
+  };
+  for (const [, file] of failedLooks(log, prepare, (db) => db.close())) {
+    file.disk.powerCut('none');
+    expect(soundStepOf(new LoggedFile({}, file.disk).open())).toBe(13);
   }
-  expect(failures).toBeGreaterThan(2);
 });

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { Random, testSeed } from '@treering/testkit';
 import { Census } from '../sharing/census';
-import { newFile, open, pin } from './peers.fixture';
+import { newFile, open } from './peers.fixture';
 
 beforeEach(() => void newFile());
 
