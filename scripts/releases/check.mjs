@@ -10,7 +10,9 @@ import { checkApi } from './api.mjs';
 import { checkFiles } from './files.mjs';
 
 /** Every released commit, with the feature flags of the header that it knows. Only add to this. */
-const RELEASES = [{ commit: '7b38e9462eb372a86648410fcc4c08f943a67d7c', knownFlags: 0b1 }];
+const RELEASES = [
+  { commit: '7b38e9462eb372a86648410fcc4c08f943a67d7c', knownFlags: 0b1, needsAddonToShare: true },
+];
 
 const SEED = process.env.TREERING_SEED ?? '1';
 

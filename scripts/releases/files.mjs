@@ -178,7 +178,7 @@ async function spinBeside(file, builds) {
   for (const user of [writer, reader]) await user.kill();
 }
 
-/** Where either lacks the addon, a release and the current code cannot see each other's turns. */
+/** Where either lacks the addon, version 0.1.0 and the current code cannot see each other's turns. */
 async function keepApart(file, builds) {
   const BARE = ['--no-addons'];
   for (const flags of [
@@ -208,7 +208,8 @@ export async function checkFiles(release, scratch) {
           if (SHARED.includes(name)) await share(`${file}-shared.db`, options, builds);
           if (SHARED.includes(name) && first === 'current' && !(release.knownFlags & LOG_FLAG))
             await meetLog(release, `${file}-log.db`, options);
-          if (name === 'plain') await keepApart(`${file}-apart.db`, builds);
+          if (name === 'plain' && release.needsAddonToShare)
+            await keepApart(`${file}-apart.db`, builds);
           if (name === 'plain') await spinBeside(`${file}-spin.db`, builds);
         } catch (error) {
           throw new Error(`The ${name} file, begun by the ${first} code: ${error.message}`);

@@ -1,5 +1,6 @@
 export * from './programs';
 export * from './seed';
+export * from './depth';
 export * from './temp';
 export * from './random';
 export * from './simulated-disk';

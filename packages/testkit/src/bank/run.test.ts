@@ -1,5 +1,6 @@
 import { open } from '@treering/db';
-import { testSeed, variantsOf } from '../seed';
+import { variantsOf } from '../depth';
+import { testSeed } from '../seed';
 import { audit, openAccounts } from './ledger';
 import { runBank } from './run';
 

@@ -1,4 +1,5 @@
-import { casesOf, testSeed } from '../seed';
+import { casesOf } from '../depth';
+import { testSeed } from '../seed';
 import { DAMAGES } from './damage';
 import { runFuzz } from './run';
 

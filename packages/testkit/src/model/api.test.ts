@@ -1,4 +1,5 @@
-import { casesOf, testSeed } from '../seed';
+import { casesOf } from '../depth';
+import { testSeed } from '../seed';
 import { runModel } from './run';
 
 it('agrees with a sorted array for each collection of each revision', async () => {

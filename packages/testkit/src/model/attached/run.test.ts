@@ -1,4 +1,5 @@
-import { testSeed, variantsOf } from '../../seed';
+import { variantsOf } from '../../depth';
+import { testSeed } from '../../seed';
 import { Tally } from '../tally';
 import { MAPS, runAttached } from './run';
 
