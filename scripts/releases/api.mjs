@@ -11,6 +11,15 @@ const INPUT = /(Options|Range|^Codec)$/;
 /** What API.md leaves out. */
 const IMPORTS = {
   'treering/store': `import type { CollectionKind } from 'treering';`,
+  'treering/htree': `
+    import type { Codec, Key } from 'treering';
+    import type { BTreeChange } from 'treering/core';`,
+  'treering/opfs': `import type { Database, OpenOptions } from 'treering';`,
+  'treering/lean': `
+    import type { Database, open as open$1 } from 'treering';
+    import type { OpfsOptions } from 'treering/opfs';`,
+  'treering/keyv': `import type { Database, OpenOptions } from 'treering';`,
+  'treering/replica': `import type { Database } from 'treering';`,
   'treering/level': `
     import type * as Abstract from 'abstract-level';
     import { AbstractLevel, type AbstractDatabaseHooks } from 'abstract-level';
@@ -55,6 +64,11 @@ function programFor(section) {
     const start = [declaration, `import { ${name} } from '${entry}';`];
     if (!ts.isInterfaceDeclaration(node) && !ts.isTypeAliasDeclaration(node)) {
       return [...start, `${name} satisfies typeof Was${name};`];
+    }
+    // The compiler cannot relate a conditional type to a copy of it, so its text has to stay.
+    if (node.type && ts.isConditionalTypeNode(node.type)) {
+      assert.ok(sectionsOf(root).join().includes(node.getText()), `the type ${name} has changed`);
+      return start;
     }
     const generic = angled(listOf(node.typeParameters));
     const now = name + angled(listOf(node.typeParameters, ({ name }) => name.text));
