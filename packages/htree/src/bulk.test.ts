@@ -3,7 +3,7 @@ import { casesOf, keyWithHash, Random } from '@treering/testkit';
 import fc from 'fast-check';
 import { HashAlgorithm } from './algorithm';
 import { auditHashNode } from './audit';
-import { HashBuilder } from './bulk';
+import { HashBuilder, HashRewriter } from './bulk';
 import { HashEditor } from './editor';
 import { beginKey, sealKey } from './hash';
 
@@ -111,6 +111,29 @@ test('the editor leaves full buckets behind ascending hashes', () => {
   for (const key of keys.sort(Buffer.compare)) editor.put(edited.tree, spanOf(key), payloadOf(10));
   expectHolds(edited, keys);
   expect(edited.draft.live.size).toBeLessThan(build(keys).draft.live.size * 1.15);
+});
+
+describe('a rewrite by position refuses', () => {
+  const [a, b, c, d] = [1, 2, 3, 4].map((slot) => storedKey(slot * 2 ** 24, 0));
+  const CORRUPT = expect.objectContaining({ code: 'CORRUPT' });
+  function rewriterOf(keys) {
+    const { draft, tree } = build(keys, 1);
+    return new HashRewriter({ draft, relieveMemory() {} }, tree, 1);
+  }
+
+  test.each([
+    ['is there already', c],
+    ['belongs further on', d],
+  ])('a key that %s', (_, key) => {
+    const rewriter = rewriterOf([a, c]);
+    rewriter.keep(1);
+    rewriter.add(spanOf(b), payloadOf(1));
+    expect(() => rewriter.add(spanOf(key), payloadOf(1))).toThrow(CORRUPT);
+  });
+
+  test('to drop a key that no lookup finds', () => {
+    expect(() => rewriterOf([c, a, b]).drop(2)).toThrow(CORRUPT);
+  });
 });
 
 describe('the audit reports', () => {

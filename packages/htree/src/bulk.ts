@@ -9,9 +9,11 @@ import {
   type ByteSpan,
   CopiedEntry,
   copyOf,
+  corrupt,
   type Draft,
   entriesOf,
   type Entry,
+  equalBytes,
   FEWEST_RUN_PAGES,
   HASH_BYTES,
   isDirectory,
@@ -174,7 +176,12 @@ export class HashRewriter implements Rewriter {
   }
 
   add(key: ByteSpan, payload: Payload): void {
+    const { size } = this.#tree;
     this.put(key, payload);
+    if (size > 0) {
+      requireInStep(this.#tree.size > size);
+      requireInStep(equalBytes(this.#keyHere(), key.bytes.subarray(0, key.length)));
+    }
     this.#position++;
   }
 
@@ -185,9 +192,8 @@ export class HashRewriter implements Rewriter {
   drop(count: number): void {
     const tree = this.#tree;
     if (count === tree.size) return this.#writer.editor.clear(tree);
-    for (const cursor = new TreeCursor(tree); count > 0; count--) {
-      const { leaf, index } = cursor.moveTo(this.#position);
-      this.#editor.remove(tree, spanOf(leaf.key(index)));
+    for (; count > 0; count--) {
+      requireInStep(this.#editor.remove(tree, spanOf(this.#keyHere())));
       this.#writer.relieveMemory();
     }
   }
@@ -198,6 +204,16 @@ export class HashRewriter implements Rewriter {
     tree.version++;
     return tree.root;
   }
+
+  #keyHere(): Uint8Array {
+    const { leaf, index } = new TreeCursor(this.#tree).moveTo(this.#position);
+    return leaf.key(index);
+  }
+}
+
+/** The caller goes by position and the editor by key. They part only if keys came out of order. */
+function requireInStep(isInStep: boolean): void {
+  if (!isInStep) throw corrupt('the keys of a hashed collection are out of order');
 }
 
 /** Repacks one run of buckets in one directory, and returns the position to go on from. */
