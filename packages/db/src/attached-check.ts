@@ -1,11 +1,11 @@
 // What the check must know of indexes and deadlines, beyond their being collections.
 import { type ByteSpan, equalBytes, hasCode, renderValue, spanOf } from '@treering/core';
-import { attachedName, labelOf } from '@treering/kinds';
+import { attachedName, labelOf, ownerOf, type Part } from '@treering/kinds';
 import type { Catalog, StoredCollection } from '@treering/store';
 import { type CheckResult, MAX_PROBLEMS, type Problem } from '@treering/upkeep';
 import { AttachedCollection, type BuiltIndex, IndexView } from './attached/attached';
 import type { Deadlines } from './attached/deadlines';
-import { ownersIn } from './attached/declarations';
+import { attachedIn, declarationsIn, ownersIn, partsOf } from './attached/declarations';
 import { indexKeyOf } from './attached/index-layout';
 import { ownerFor } from './collections/declare-attached';
 import { renderFailure } from './collections/display';
@@ -18,20 +18,26 @@ import type { Scope } from './session/scope';
 export function checkAttached(scope: Scope): CheckResult {
   const { store } = scope;
   const problems: Problem[] = [];
-  const audit = (catalog: Catalog, name: string): string[] => {
+  const audit = (catalog: Catalog, name: string, attached: readonly string[]): string[] => {
     const stored = catalog.find(name);
     const collection = stored && ownerFor(store, name, stored.spec).resolve(catalog, scope);
-    if (collection instanceof AttachedCollection) return disagreements(collection);
+    if (collection instanceof AttachedCollection)
+      return [...undeclared(catalog, name, attached), ...disagreements(collection)];
     // It may have been dropped since it was listed.
     if (!ownersIn(catalog).includes(name)) return [];
     return [`${labelOf(name)} or its declarations are missing, though something is attached to it`];
   };
   // The header's flag can be trusted here, as the check of the file has compared it with the catalogs.
-  for (const collection of store.hasAttached ? store.readPinned(ownersIn) : []) {
+  const byOwner = new Map<string, string[]>();
+  for (const name of store.hasAttached ? store.readPinned(attachedIn) : [])
+    byOwner.set(ownerOf(name), [...(byOwner.get(ownerOf(name)) ?? []), name]);
+  for (const [collection, attached] of byOwner) {
     let messages: string[];
     try {
       // Only outside the pinned read is it known whether a bad page is damage or has been reused.
-      messages = store.readPinned((catalog: Catalog): string[] => audit(catalog, collection));
+      messages = store.readPinned((catalog: Catalog): string[] =>
+        audit(catalog, collection, attached),
+      );
     } catch (error) {
       if (hasCode(error, 'EXPIRED') || hasCode(error, 'IO')) throw error;
       messages = [
@@ -43,6 +49,16 @@ export function checkAttached(scope: Scope): CheckResult {
   }
   const truncated = problems.length > MAX_PROBLEMS;
   return { ok: problems.length === 0, problems: problems.slice(0, MAX_PROBLEMS), truncated };
+}
+
+/** No write keeps such an index up, and a later declaration would take it for built. */
+function undeclared(catalog: Catalog, owner: string, attached: readonly string[]): string[] {
+  const declared = new Set(
+    partsOf(declarationsIn(catalog, owner)).map((part: Part) => attachedName(owner, ...part)),
+  );
+  return attached
+    .filter((name: string): boolean => !declared.has(name) && catalog.find(name) !== undefined)
+    .map((name: string): string => `${labelOf(name)} is not declared`);
 }
 
 /** The first thing that is wrong with each attached collection, as sentences. */

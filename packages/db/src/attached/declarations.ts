@@ -148,9 +148,13 @@ export function declarationsIn(catalog: Catalog, owner: string): Declarations {
 
 /** The collections that have indexes or expiry. */
 export function ownersIn(catalog: Catalog): string[] {
+  return [...new Set(attachedIn(catalog).map(ownerOf))];
+}
+
+export function attachedIn(catalog: Catalog): string[] {
   if (!catalog.hasAttached) return [];
   const names = Array.from(catalog.collections(), ([name]: [string, StoredCollection]) => name);
-  return [...new Set(names.filter(isAttached).map(ownerOf))];
+  return names.filter(isAttached);
 }
 
 /** All that these declarations may attach. */

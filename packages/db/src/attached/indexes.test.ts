@@ -338,6 +338,11 @@ describe('the file', () => {
     [['schedule'], lose, '19 of 20'],
     [['deadlines'], lose, 'another time'],
     [undefined, lose, 'missing key'],
+    [
+      ['index', 'tags'],
+      (tx, part) => tx.create(attachedName('users', 'index', 'stray'), part.spec),
+      '"stray" of "users" is not declared',
+    ],
   ])('is checked for a fault in %j', (part, spoil, text) => {
     const db = open();
     filled(db, 20, { indexes, ttlMs: 1e9 });
