@@ -8,7 +8,7 @@ export * from './simulated-peers';
 export { SURVIVALS, type Survival } from './page-cache';
 export { SECTOR_BYTES } from './sectors';
 export * from './chosen-hashes';
-export { availableSurroundings, nodeIn, signal } from './surroundings';
+export { availableSurroundings, nodeIn, signal, type Surroundings } from './surroundings';
 export * from './manual-clock';
 export { NATS_SERVER, type NatsServer, NatsServers } from './nats';
 export * as bank from './bank/ledger';

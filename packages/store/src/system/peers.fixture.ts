@@ -1,10 +1,18 @@
 // Real handles on one file, in this process and in others.
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn, type StdioOptions } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { availableSurroundings, bundleProgram, nodeIn, signal, tempPath } from '@treering/testkit';
-import { loadFileLocks } from './file-locks';
+import {
+  availableSurroundings,
+  bundleProgram,
+  nodeIn,
+  signal,
+  type Surroundings,
+  tempPath,
+} from '@treering/testkit';
+import type { Peers } from '../host/peers';
+import { type FileLocks, loadFileLocks } from './file-locks';
 import { openFile } from './files';
 
 export const posixTest = process.platform === 'win32' ? test.skip : test;
@@ -15,27 +23,28 @@ export const realLocks = loadFileLocks();
 export const NO_ADDON = { locks: null };
 export const LOCKED = expect.objectContaining({ code: 'LOCKED' });
 
-export const handles = [];
-const children = [];
-let path, folder;
+export const handles: ReturnType<typeof openFile>[] = [];
+const children: ChildProcess[] = [];
+let path: string, folder: string;
 
-export function open({ at = path, locks = realLocks, readOnly = false } = {}) {
+export function open({ at = path, locks = realLocks as FileLocks | null, readOnly = false } = {}) {
   const handle = openFile(at, { readOnly, create: true }, () => locks ?? undefined);
   handles.push(handle);
   return handle.peers;
 }
 
-export function startIn(surroundings, ...args) {
+export function startIn(surroundings: Surroundings, ...args: string[]) {
   const [command, ...flags] = nodeIn(surroundings);
-  const stdio = ['ignore', 1, surroundings === 'contained' ? 'ignore' : 2, 'ipc'];
+  const stdio: StdioOptions = ['ignore', 1, surroundings === 'contained' ? 'ignore' : 2, 'ipc'];
   children.push(spawn(command, [...flags, program, ...args], { stdio }));
   return children.at(-1);
 }
 
-export const start = (...args) => startIn('addon', ...args);
-export const kill = (child) => Promise.all([once(child, 'exit'), signal(child, 'SIGKILL')]);
+export const start = (...args: string[]) => startIn('addon', ...args);
+export const kill = (child: ChildProcess) =>
+  Promise.all([once(child, 'exit'), signal(child, 'SIGKILL')]);
 /** Runs a test that starts programs in these surroundings, unless the system forbids one. */
-export const testIn = (...list) =>
+export const testIn = (...list: Surroundings[]) =>
   list.every((one) => availableSurroundings().includes(one)) ? test : test.skip;
 export const PAIRS = [
   ['with locks', {}, {}],
@@ -44,17 +53,19 @@ export const PAIRS = [
   ['without locks, then with', NO_ADDON, {}],
 ];
 
-export const pin = (sequence) => ({
+export const pin = (sequence: number) => ({
   sequence,
   deep: true,
   sinceMs: 2 ** 41,
   root: new Uint8Array(209).fill(3),
 });
-export const holding = (...sequences) => ({ pins: sequences.map(pin), holdsAll: false });
-export const seenBy = (peers) =>
-  peers.scan().flatMap((peer) => (peer.holdsAll ? 'all' : peer.pins.map((p) => p.sequence)));
+export const holding = (...sequences: number[]) => ({ pins: sequences.map(pin), holdsAll: false });
+export const seenBy = (peers: Peers) =>
+  peers
+    .scan()
+    .flatMap<number | 'all'>((peer) => (peer.holdsAll ? 'all' : peer.pins.map((p) => p.sequence)));
 export const markers = () => fs.readdirSync(folder).filter((name) => /\.(pins|solo)$/.test(name));
-export const fail = (code) => () => {
+export const fail = (code: string) => () => {
   throw Object.assign(new Error(code), { code });
 };
 
