@@ -40,6 +40,8 @@ export class World implements Site<State> {
   isRelaxed: boolean = false;
   /** If so, a clean mark that a handle saw may have been only in the cache. */
   hasSyncFailed: boolean = false;
+  /** A writer that failed leaves no clean mark, and the others make one only if they write. */
+  mayBeLeftUnclean: boolean = false;
   /** While set, edits are of the kind that a log can hold. */
   editsSmall: boolean = false;
   /** Runs when a commit has been acknowledged. */
@@ -71,6 +73,7 @@ export class World implements Site<State> {
   open(random: Random, keepRevisions?: number): Database {
     const writerCount = random.chance(0.3) ? 2 : 1;
     this.isRelaxed = random.chance(0.4);
+    this.mayBeLeftUnclean = false;
     if (keepRevisions !== undefined && keepRevisions !== this.latest.keepRevisions) {
       this.timeline.inDoubt = withKeep(this.latest, keepRevisions);
     }
@@ -90,6 +93,7 @@ export class World implements Site<State> {
     }
     this.handles = this.handles.filter((db: Database): boolean => !closed.includes(db));
     this.log = undefined;
+    this.mayBeLeftUnclean = true;
     closed.forEach((): void => this.#connectWriter(random, writerCount));
   }
 
@@ -171,6 +175,7 @@ export class World implements Site<State> {
   #noteCommit(before: LogState, after: LogState): void {
     const kind = kindOfCommit(before, after);
     this.tally.commits++;
+    this.mayBeLeftUnclean = false;
     if (kind !== 'unlogged') this.tally[`${kind}s`]++;
     if (kind === 'slice') this.tally.droppedSegments += droppedSegments(before, after);
     // Even a relaxed commit is appended only once the checkpoint before it is durable.

@@ -13,9 +13,10 @@ export function reopen(
 ): void {
   world.saboteur.spare((): void => world.snapshots.forEach((held) => auditView(held)));
   world.close(random);
+  const isClean = !world.hasSyncFailed && !world.mayBeLeftUnclean;
   const db = world.open(random, keepRevisions);
   world.acknowledge(db);
-  if (!world.hasSyncFailed) expectSame(db.recovery, undefined, 'the recovery after a clean close');
+  if (isClean) expectSame(db.recovery, undefined, 'the recovery after a clean close');
 }
 
 function flush(world: World): void {
