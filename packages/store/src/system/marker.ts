@@ -48,11 +48,7 @@ export class Marker {
   private constructor(folder: PinFolder, name: string) {
     this.name = name;
     this.#folder = folder;
-    try {
-      this.sign = showSign(join(folder.path, folder.signOf(name)));
-    } catch {
-      attempt(() => folder.remove(folder.signOf(name)));
-    }
+    this.sign = trySign(folder, name) ?? trySignInHeldFolder(folder, name);
     try {
       this.#descriptor = folder.create(name, 0o644);
     } catch (error) {
@@ -63,17 +59,6 @@ export class Marker {
 
   /** Without `locks` it is a solo marker. Throws the system's error if it cannot be made. */
   static create(folder: PinFolder, file: MarkedFile, locks?: FileLocks): Marker {
-    const first = Marker.#make(folder, file, locks);
-    if (first.sign !== undefined) return first;
-    // The folder may have been gone, or closed to us, at that moment. Now our marker keeps it.
-    try {
-      return Marker.#make(folder, file, locks);
-    } finally {
-      first.remove(locks);
-    }
-  }
-
-  static #make(folder: PinFolder, file: MarkedFile, locks: FileLocks | undefined): Marker {
     const suffix = locks === undefined ? SOLO_SUFFIX : LOCKED_SUFFIX;
     for (let races = 0, denials = 0; races < MAX_RACES; races++) {
       folder.ensure(file);
@@ -154,4 +139,24 @@ export class Marker {
       if (!isSecure) this.remove();
     }
   }
+}
+
+function trySign(folder: PinFolder, marker: string): SignOfLife | undefined {
+  try {
+    return showSign(join(folder.path, folder.signOf(marker)));
+  } catch {
+    attempt(() => folder.remove(folder.signOf(marker)));
+    return undefined;
+  }
+}
+
+/**
+ * The folder may have been gone, or closed to us, at the first try. An empty claim keeps it in place,
+ * where a marker without a sign would have others back off. Throws if none can be made.
+ */
+function trySignInHeldFolder(folder: PinFolder, marker: string): SignOfLife | undefined {
+  closeSync(folder.create(claimOf(marker), 0o644));
+  const sign = trySign(folder, marker);
+  attempt(() => folder.remove(claimOf(marker)));
+  return sign;
 }

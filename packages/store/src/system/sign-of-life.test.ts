@@ -78,16 +78,18 @@ linuxTest('no refusal is believed where a handle is refused by its own', async (
   expect(peers.explainLock()).toContain(folder);
 });
 
-test('a sign is shown even if the folder is removed just before', () => {
+test('no marker lacks a sign for a moment, even if the folder is removed just before', () => {
   const { mkdirSync, openSync } = fs;
+  const signs = [];
   fs.writeFileSync(path, 'a header');
   jest.spyOn(fs, 'mkdirSync').mockImplementationOnce(() => {});
   jest.spyOn(fs, 'openSync').mockImplementation((name, ...rest) => {
-    if (String(name).endsWith('.solo')) mkdirSync(folder, { recursive: true });
+    if (String(name).startsWith(folder)) mkdirSync(folder, { recursive: true });
+    if (String(name).endsWith('.solo') && rest[0] === 'wx+') signs.push(filesOf(/\.live$/).length);
     return openSync(name, ...rest);
   });
   expect([open(NO_ADDON).lockWriter(0), open(NO_ADDON).lockWriter(0)]).toEqual([true, false]);
-  expect(markers()).toHaveLength(2);
+  expect([signs, markers().length, filesOf(/\.claim$/).length]).toEqual([[1, 2], 2, 2]);
 });
 
 test('a writer that cannot claim its turn, or list its rivals, does not take it', () => {
